@@ -1,0 +1,1 @@
+"""Structure-preserving reduction of large marginally stable linear models."""
