@@ -1,0 +1,119 @@
+"""Fixtures and hooks that let one suite run on any number of ranks.
+
+The ranks meet after every phase of every test and share its outcome, so rank 0 reports a failure
+from any rank. A rank that fails while the others wait inside a collective call aborts the run.
+"""
+
+import gc
+import os
+import shlex
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from mpi4py import MPI
+from petsc4py import PETSc
+
+# The suite's own messages must never match a collective call that a failed test left open.
+MEETING = MPI.COMM_WORLD.Dup()
+STDERR = os.dup(2)
+
+# Seconds that a failed rank waits for the others to finish the same test.
+PATIENCE = 20
+POLL_INTERVAL = 1e-3
+
+# What a launcher tells its ranks. A child that inherits these tries to join its parent's job.
+JOB_VARIABLES = ("PMI_", "PMIX_", "HYDRA_", "MPI_LOCAL", "OMPI_", "OPAL_", "ORTE_", "PRTE_")
+OPEN_MPI_SETTINGS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+@pytest.fixture(scope="session")
+def comm():
+    return MPI.COMM_WORLD
+
+
+@pytest.fixture
+def shared_path(comm, tmp_path_factory):
+    """A new temporary folder, the same on every rank."""
+    return comm.bcast(tmp_path_factory.mktemp("shared") if comm.rank == 0 else None)
+
+
+@pytest.fixture(scope="session")
+def run():
+    """Run a command as a job of its own: under mpiexec on several ranks, directly on one."""
+
+    def run(argv, ranks=1, timeout=120, cwd=None):
+        environment = {name: value for name, value in os.environ.items() if not name.startswith(JOB_VARIABLES)}
+        environment |= OPEN_MPI_SETTINGS
+        environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        launcher = [*shlex.split(os.environ.get("MPIEXEC", "mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+        command = [*launcher, *map(str, argv)]
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with subprocess.Popen(command, cwd=cwd, env=environment, text=True, **pipes) as process:
+            try:
+                stdout, stderr = process.communicate(timeout=timeout)
+            except subprocess.TimeoutExpired:
+                # A terminated mpiexec ends its ranks; a killed one leaves them spinning.
+                process.terminate()
+                raise
+        return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def _collect_garbage():
+    yield
+    gc.collect()
+    PETSc.garbage_cleanup(PETSc.COMM_WORLD)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_configure(config):
+    if MEETING.rank > 0:
+        reporter = config.pluginmanager.unregister(name="terminalreporter")
+        silent = type(reporter)(config, open(os.devnull, "w"))  # noqa: SIM115 (open for the whole run)
+        config.pluginmanager.register(silent, "terminalreporter")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if MEETING.size > 1 and item.get_closest_marker("serial"):
+            item.add_marker(pytest.mark.skip(reason="runs on one rank only"))
+
+
+def pytest_collection_finish():
+    # Otherwise every collection between tests walks all the imported modules.
+    gc.freeze()
+
+
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    report = (yield).get_result()
+    if MEETING.size == 1:
+        return
+    _wait_for_other_ranks(report)
+    failures = MEETING.allgather(f"On rank {MEETING.rank}:\n{report.longreprtext}" if report.failed else None)
+    if any(failures) and not report.failed:
+        report.outcome = "failed"
+        report.longrepr = next(filter(None, failures))
+
+
+def _wait_for_other_ranks(report):
+    arrived = MEETING.Ibarrier()
+    deadline = time.monotonic() + PATIENCE
+    while not arrived.Test():
+        if not report.passed and time.monotonic() > deadline:
+            message = f"\n{report.nodeid} {report.outcome} on rank {MEETING.rank} and left other ranks waiting:\n"
+            os.write(STDERR, f"{message}{report.longreprtext}\n".encode())
+            # Time for the launcher to pass the message on.
+            time.sleep(1)
+            MPI.COMM_WORLD.Abort(1)
+        time.sleep(POLL_INTERVAL)
