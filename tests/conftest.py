@@ -18,7 +18,6 @@ from petsc4py import PETSc
 
 # The suite's own messages must never match a collective call that a failed test left open.
 MEETING = MPI.COMM_WORLD.Dup()
-STDERR = os.dup(2)
 
 # Seconds that a failed rank waits for the others to finish the same test.
 PATIENCE = 20
@@ -95,24 +94,25 @@ def pytest_collection_finish():
 
 
 @pytest.hookimpl(hookwrapper=True, tryfirst=True)
-def pytest_runtest_makereport():
+def pytest_runtest_makereport(item):
     report = (yield).get_result()
     if MEETING.size == 1:
         return
-    _wait_for_other_ranks(report)
+    _wait_for_other_ranks(item, report)
     failures = MEETING.allgather(f"On rank {MEETING.rank}:\n{report.longreprtext}" if report.failed else None)
     if any(failures) and not report.failed:
         report.outcome = "failed"
         report.longrepr = next(filter(None, failures))
 
 
-def _wait_for_other_ranks(report):
+def _wait_for_other_ranks(item, report):
     arrived = MEETING.Ibarrier()
     deadline = time.monotonic() + PATIENCE
     while not arrived.Test():
         if not report.passed and time.monotonic() > deadline:
             message = f"\n{report.nodeid} {report.outcome} on rank {MEETING.rank} and left other ranks waiting:\n"
-            os.write(STDERR, f"{message}{report.longreprtext}\n".encode())
+            with item.config.pluginmanager.getplugin("capturemanager").global_and_fixture_disabled():
+                print(message + report.longreprtext, file=sys.stderr, flush=True)
             # Time for the launcher to pass the message on.
             time.sleep(1)
             MPI.COMM_WORLD.Abort(1)
