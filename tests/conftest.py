@@ -6,6 +6,7 @@ from any rank. A rank that fails while the others wait inside a collective call 
 
 import gc
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -13,8 +14,14 @@ import time
 from pathlib import Path
 
 import pytest
-from mpi4py import MPI
-from petsc4py import PETSc
+
+# MPI reads its settings once, on import.
+MPI_ENV = Path(__file__).parents[1] / "scripts" / "mpi.env"
+MPI_SETTINGS = dict(re.findall(r"^(\w+)=(.*)$", MPI_ENV.read_text(), re.MULTILINE))
+os.environ.update(MPI_SETTINGS | os.environ)
+
+from mpi4py import MPI  # noqa: E402
+from petsc4py import PETSc  # noqa: E402
 
 # The suite's own messages must never match a collective call that a failed test left open.
 MEETING = MPI.COMM_WORLD.Dup()
@@ -25,12 +32,6 @@ POLL_INTERVAL = 1e-3
 
 # What a launcher tells its ranks. A child that inherits these tries to join its parent's job.
 JOB_VARIABLES = ("PMI_", "PMIX_", "HYDRA_", "MPI_LOCAL", "OMPI_", "OPAL_", "ORTE_", "PRTE_")
-OPEN_MPI_SETTINGS = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-}
 
 
 @pytest.fixture(scope="session")
@@ -50,7 +51,7 @@ def run():
 
     def run(argv, ranks=1, timeout=120, cwd=None):
         environment = {name: value for name, value in os.environ.items() if not name.startswith(JOB_VARIABLES)}
-        environment |= OPEN_MPI_SETTINGS
+        environment = MPI_SETTINGS | environment
         environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         launcher = [*shlex.split(os.environ.get("MPIEXEC", "mpiexec")), "-n", str(ranks)] if ranks > 1 else []
         command = [*launcher, *map(str, argv)]
