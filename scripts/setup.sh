@@ -1,0 +1,132 @@
+#!/usr/bin/env bash
+# Usage: scripts/setup.sh [COMMAND ...]
+#
+# Prepare an environment with pmsrom, PETSc and mpiexec, then run COMMAND in it. The environment is
+# a folder in this checkout; nothing is installed into yours.
+#
+#   PMSROM_STACK   own      the petsc4py and slepc4py of $PYTHON
+#                  debian   those of Debian's packages (scripts/install_debian.sh)
+#                  binary   a third-party build from PyPI; "complex" is its complex twin
+#                  The default is the first of own, debian and binary that is there.
+#   PYTHON         your interpreter (default: python3)
+#   MPIEXEC        the launcher of your own MPI, with any flags (default: mpiexec)
+#   PMSROM_VENV    where the environment goes (default: .venv-STACK)
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+own_python=${PYTHON:-python3}
+debian_python=/usr/bin/python3
+advice="pmsrom needs PETSc and SLEPc for Python. Any one of these gives them:
+  - on Linux x86-64 with glibc 2.34 or later, Python 3.12 or later with its venv module, for the binary stack
+  - on Debian 12, sudo $root/scripts/install_debian.sh
+  - your own mpi4py, petsc4py and slepc4py (3.18 or later, with MUMPS), with PYTHON naming their interpreter
+See docs/install.md."
+
+fail() {
+    printf '%s\n' "$@" >&2
+    exit 1
+}
+
+is_at_least() {
+    "$1" -c "import sys; sys.exit(sys.version_info < (3, $2))" 2>/dev/null
+}
+
+has_petsc() {
+    is_at_least "$1" 11 && "$1" -c 'import mpi4py, petsc4py, slepc4py' 2>/dev/null
+}
+
+# Oldest first: wheels for a new Python come late.
+find_binary_python() {
+    local candidate
+    for candidate in "$own_python" python3.{12..19} "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin/python3; do
+        if is_at_least "$candidate" 12 && "$candidate" -c 'import ensurepip' 2>/dev/null; then
+            echo "$candidate"
+            return
+        fi
+    done
+    fail "Found no Python 3.12 or later for the binary stack." "$advice"
+}
+
+# Let the new environment see the packages of $base. Unlike --system-site-packages, this also works when
+# $base is itself a virtual environment.
+inherit_packages() {
+    local packages
+    packages=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+    "$base" - >"$packages/inherited.pth" <<'PYTHON'
+import site
+for folder in [site.getusersitepackages()] * bool(site.ENABLE_USER_SITE) + site.getsitepackages():
+    print(f"import site; site.addsitedir({folder!r})")
+PYTHON
+    # petsc4py was compiled against this NumPy, so pip must not put another in front of it.
+    "$base" -m pip list --format=freeze 2>/dev/null | grep -iE '^(numpy|scipy)==' >"$venv/constraints.txt" || true
+}
+
+build_environment() {
+    echo "Setting up the $stack stack in $venv" >&2
+    if [ -n "$(ls -A "$venv" 2>/dev/null)" ] && [ ! -e "$venv/pmsrom-stamp" ]; then
+        fail "$venv was not made by this script. Remove it, or set PMSROM_VENV to a new folder."
+    fi
+    local made=0
+    "$base" -m venv --clear "$venv" || made=$?
+    mkdir -p "$venv" && touch "$venv/pmsrom-stamp" "$venv/constraints.txt"
+    [ "$made" = 0 ] || fail "$base cannot make a virtual environment. On Debian and Ubuntu, install python3-venv."
+    case $stack in own | debian) inherit_packages ;; esac
+    "$venv/bin/python" -m pip install --quiet --constraint "$venv/constraints.txt" --editable "${root}[$extras]" \
+        >"$venv/install.log" 2>&1 || fail "$(tail -n 20 "$venv/install.log")" "" "The install failed." "$advice"
+}
+
+set -a
+# shellcheck source=scripts/mpi.env
+source "$root/scripts/mpi.env"
+: "${OMP_NUM_THREADS:=1}"
+set +a
+
+stack=${PMSROM_STACK:-}
+if [ -z "$stack" ]; then
+    stack=binary
+    has_petsc "$debian_python" && stack=debian
+    has_petsc "$own_python" && stack=own
+fi
+
+extras=test
+case $stack in
+own)
+    has_petsc "$own_python" || fail "$own_python is older than 3.11 or lacks mpi4py, petsc4py or slepc4py." "$advice"
+    base=$own_python
+    ;;
+debian)
+    has_petsc "$debian_python" || fail "Debian's stack is not installed. Run sudo $root/scripts/install_debian.sh"
+    base=$debian_python
+    ;;
+binary | complex)
+    [ "$(uname -sm)" = "Linux x86_64" ] || fail "The binary stack is for Linux x86-64, not $(uname -sm)." "$advice"
+    base=$(find_binary_python)
+    extras+=,binary
+    [ "$stack" = binary ] || extras+=-complex
+    ;;
+*) fail "PMSROM_STACK is '$stack', but must be own, debian, binary or complex." ;;
+esac
+
+base=$("$base" -c 'import sys; print(sys.executable)')
+venv=${PMSROM_VENV:-$root/.venv-$stack}
+[[ $venv = /* ]] || venv=$PWD/$venv
+stamp="$stack $base $root $(cksum <"$root/pyproject.toml")"
+if [ "$(cat "$venv/pmsrom-stamp" 2>/dev/null)" != "$stamp" ]; then
+    build_environment
+    echo "$stamp" >"$venv/pmsrom-stamp"
+fi
+
+# mpiexec must belong to the MPI that mpi4py loads, whatever else is on the PATH.
+case $stack in
+own) [[ $base = /usr/bin/* ]] || PATH=$(dirname "$base"):$PATH ;;
+debian) ln -sf /usr/bin/mpiexec.openmpi "$venv/bin/mpiexec" ;;
+esac
+export PATH=$venv/bin:$PATH VIRTUAL_ENV=$venv MPIEXEC=${MPIEXEC:-mpiexec}
+
+# A launcher from another MPI starts separate one-rank jobs, on which every test would pass.
+$MPIEXEC -n 2 python -c 'from mpi4py import MPI; from slepc4py import SLEPc; assert MPI.COMM_WORLD.size == 2' \
+    </dev/null || fail "'$MPIEXEC -n 2' does not start one PETSc job of two ranks with the $stack stack." \
+    "Set MPIEXEC to the launcher of the MPI that mpi4py uses, or try PMSROM_STACK=binary."
+
+[ $# -gt 0 ] || echo "The $stack stack is ready. To use it: source $venv/bin/activate"
+exec "$@"
