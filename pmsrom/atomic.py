@@ -1,0 +1,44 @@
+"""Write a file whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pmsrom.errors import InputError
+
+
+@contextmanager
+def _scratch(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """An empty file beside `path` with the same suffix, which writers may go by."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is {'a folder' if target.is_dir() else 'not a regular file'}")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise InputError(f"cannot write {path}: it is read-only")
+    temporary = target.with_name(f".pmsrom-{uuid.uuid4().hex[:12]}{target.suffix}")
+    try:
+        temporary.touch(exist_ok=False)
+        try:
+            yield temporary
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as cause:
+        raise InputError(f"cannot write {path}: {cause.strerror or cause}") from None
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a temporary path that takes the place of `path` if the body succeeds."""
+    with _scratch(path) as temporary:
+        yield temporary
+        temporary.replace(os.path.realpath(path))
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise now what writing `path` would raise later."""
+    with _scratch(path):
+        pass

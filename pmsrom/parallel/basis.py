@@ -1,0 +1,210 @@
+"""Tall matrices split by rows over the ranks, with NumPy's syntax."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pmsrom.arrays import Array, real_array
+from pmsrom.errors import InputError
+from pmsrom.parallel.collective import together, total
+from pmsrom.parallel.runtime import MPI, Comm, Mat, PETSc, Vec
+
+
+@dataclass(frozen=True)
+class Layout:
+    """This rank owns the rows from `start` up to `stop`, of `size` in all."""
+
+    comm: Comm
+    start: int
+    stop: int
+    size: int
+    # PETSc frees its inner communicator with the last object on it, so a layout taken from a matrix holds one.
+    anchor: Any = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def even(cls, comm: Comm | None, size: int) -> Layout:
+        """Nearly equal shares, as PETSc decides them. The default communicator is PETSc's world."""
+        comm = PETSc.COMM_WORLD if comm is None else comm
+        comm = comm if isinstance(comm, MPI.Comm) else comm.tompi4py()
+        share, extra = divmod(size, comm.size)
+        start = comm.rank * share + min(comm.rank, extra)
+        return cls(comm, start, start + share + (comm.rank < extra), size)
+
+    @classmethod
+    def of(cls, mat: Mat) -> Layout:
+        """The rows of a PETSc matrix."""
+        anchor = PETSc.IS().createStride(0, comm=mat.getComm())
+        start, stop = mat.getOwnershipRange()
+        return cls(anchor.getComm().tompi4py(), start, stop, mat.getSize()[0], anchor)
+
+    @property
+    def count(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return self.count, self.size
+
+    def noise(self, columns: int, seed: int = 0) -> Basis:
+        """Entries uniform in (-1, 1) that do not depend on the number of ranks (SplitMix64 of the position)."""
+        position = np.arange(self.start, self.stop, dtype=np.uint64)[:, None] * np.uint64(columns)
+        bits = (position + np.arange(columns, dtype=np.uint64) + np.uint64((seed << 44) + 1)) * np.uint64(
+            0x9E3779B97F4A7C15
+        )
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+        return Basis(self, (bits >> np.uint64(11)) / 2.0**52 - 1)
+
+
+class Basis:
+    """A real n x k matrix whose rows are spread over the ranks.
+
+    `X @ small`, `X[:, columns]`, sums and scalings give another `Basis`. `X.T @ Y` is collective and gives a
+    NumPy array on every rank. The rows live in the NumPy array `local`, so there is nothing to destroy.
+    """
+
+    __array_ufunc__ = None  # NumPy scalars then defer to __rmul__
+
+    def __init__(self, layout: Layout, local: Array) -> None:
+        self.layout = layout
+        self.local = local
+
+    @staticmethod
+    def join(blocks: Sequence[Basis]) -> Basis:
+        """The blocks side by side."""
+        return Basis(blocks[0].layout, np.concatenate([block.local.T for block in blocks]).T)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.layout.size, self.local.shape[1]
+
+    @property
+    def T(self) -> _Transposed:
+        return _Transposed(self)
+
+    def __repr__(self) -> str:
+        return f"<Basis {self.shape[0]} x {self.shape[1]} on {self.layout.comm.size} rank(s)>"
+
+    def __getitem__(self, key: tuple[slice, Any]) -> Basis:
+        if not (isinstance(key, tuple) and isinstance(key[0], slice) and key[0] == slice(None)):
+            raise InputError("a Basis is indexed by columns only, as in basis[:, :4]")
+        return self._like(self.local[:, [key[1]] if isinstance(key[1], int | np.integer) else key[1]])
+
+    def __matmul__(self, small: Array) -> Basis:
+        small = np.asarray(small)
+        # The transposed product leaves the columns contiguous, which is how PETSc takes them.
+        return self._like(((small[:, None] if small.ndim == 1 else small).T @ self.local.T).T)
+
+    def __add__(self, other: Basis) -> Basis:
+        return self._like(self.local + other.local)
+
+    def __sub__(self, other: Basis) -> Basis:
+        return self._like(self.local - other.local)
+
+    def __neg__(self) -> Basis:
+        return self._like(-self.local)
+
+    def __mul__(self, factor: float | Array) -> Basis:
+        return self._like(self.local * factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float | Array) -> Basis:
+        return self._like(self.local / divisor)
+
+    def _like(self, local: Array) -> Basis:
+        return Basis(self.layout, local)
+
+    def norms(self) -> Array:
+        """The Euclidean norm of each column. Collective."""
+        return np.sqrt(total(self.layout.comm, np.einsum("ij,ij->j", self.local, self.local)))
+
+    def gather(self) -> Array:
+        """The whole matrix on every rank. Collective."""
+        return np.concatenate(self.layout.comm.allgather(self.local))
+
+    def vec(self, column: int = 0) -> Vec:
+        """A copy of one column as a PETSc vector. Collective."""
+        vec = PETSc.Vec().create(self.layout.comm)
+        vec.setSizes(self.layout.sizes)
+        vec.setType(PETSc.Vec.Type.STANDARD)
+        vec.array[:] = self.local[:, column]
+        return vec
+
+
+@dataclass(frozen=True)
+class _Transposed:
+    basis: Basis
+
+    def __matmul__(self, other: Any) -> Array:
+        other = other if isinstance(other, Basis) else as_basis(other, self.basis.layout, "the right factor")
+        return total(other.layout.comm, self.basis.local.T @ other.local)
+
+
+@contextmanager
+def dense_mat(layout: Layout, storage: Array) -> Iterator[Mat]:
+    """A dense PETSc matrix that shares `storage`, a column-major array of PETSc's scalars."""
+    mat = PETSc.Mat().createDense((layout.sizes, (None, storage.shape[1])), array=storage, comm=layout.comm)
+    try:
+        mat.assemble()
+        yield mat
+    finally:
+        mat.destroy()
+
+
+def as_basis(value: Any, layout: Layout, name: str, rows: bool = False) -> Basis:
+    """Copy vectors of any accepted kind into the columns of a `Basis`.
+
+    With `rows`, a two-dimensional array or a `Mat` holds the vectors as its rows, as `C` does.
+    """
+    if isinstance(value, PETSc.Mat):
+        return as_basis(_vectors_of(value, layout, name, rows), layout, name)
+    listed = isinstance(value, list | tuple) and len(value) and all(isinstance(v, PETSc.Vec | Basis) for v in value)
+    with together(layout.comm):
+        blocks = [_local_rows(item, layout, name, rows) for item in (value if listed else [value])]
+    if len(set(layout.comm.allgather(sum(block.shape[1] for block in blocks)))) > 1:
+        raise InputError(f"{name} has a different number of vectors on different ranks")
+    return Basis.join([Basis(layout, block) for block in blocks])
+
+
+def _require_length(length: int, layout: Layout, name: str, rows: bool) -> None:
+    if length != layout.size:
+        raise InputError(
+            f"the system has {layout.size} unknowns but {name} has {length} {'columns' if rows else 'rows'}"
+        )
+
+
+def _local_rows(value: Any, layout: Layout, name: str, rows: bool) -> Array:
+    if isinstance(value, PETSc.Vec | Basis):
+        _require_length(value.shape[0] if isinstance(value, Basis) else value.getSize(), layout, name, False)
+        local = value.local if isinstance(value, Basis) else np.array(value.getArray(readonly=True))[:, None]
+        if len(local) != layout.count:
+            raise InputError(f"{name} is split over the ranks differently from the system's matrices")
+        return real_array(local, name)
+    whole = value if sp.issparse(value) else real_array(value, name)
+    if whole.ndim not in (1, 2):
+        raise InputError(f"{name} must be a vector or a matrix, but has {whole.ndim} dimensions")
+    whole = whole.reshape((-1, 1)) if whole.ndim == 1 else whole.T if rows else whole
+    _require_length(whole.shape[0], layout, name, rows)
+    if sp.issparse(whole):
+        return real_array(sp.csr_matrix(whole)[layout.start : layout.stop].toarray(), name)
+    return whole[layout.start : layout.stop]
+
+
+def _vectors_of(mat: Mat, layout: Layout, name: str, rows: bool) -> list[Vec] | Basis:
+    _require_length(mat.getSize()[rows], layout, name, rows)
+    if not mat.isAssembled():
+        raise InputError(f"{name} is not assembled; call its assemble() first")
+    vectors = []
+    for index in range(mat.getSize()[not rows]):
+        unit, image = mat.createVecs()[:: -1 if rows else 1]
+        unit.array[:] = np.arange(*unit.getOwnershipRange()) == index
+        (mat.multTranspose if rows else mat.mult)(unit, image)
+        vectors.append(image)
+    return vectors or Basis(layout, np.zeros((layout.count, 0)))

@@ -1,0 +1,201 @@
+"""Block solves with one operator, by a sparse factorisation or by multigrid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from pmsrom.errors import ComputationError
+from pmsrom.parallel.basis import Basis, dense_mat
+from pmsrom.parallel.operator import Operator, by_column
+from pmsrom.parallel.runtime import PETSc
+
+# MUMPS controls and reports, by their numbers in its manual.
+_WORKSPACE_MARGIN, _DETECT_NULL_PIVOTS, _STATUS, _NULL_PIVOTS = 14, 24, 1, 28
+_WORKSPACE_TOO_SMALL, _SINGULAR = (-8, -9, -17, -20), (-6, -10)
+# A solve that leaves this much of a random right-hand side belongs to a singular matrix.
+SINGULAR_RESIDUAL = 1e-3
+# Multigrid that works takes tens of iterations.
+MOST_ITERATIONS = 500
+
+
+class SingularError(ComputationError):
+    """The operator has no inverse."""
+
+
+def direct_package(ranks: int) -> str | None:
+    """The best factorisation package of this PETSc build for so many ranks."""
+    found = [name for name in ("mumps", "superlu_dist") if PETSc.Sys.hasExternalPackage(name)]
+    return found[0] if found else "petsc" if ranks == 1 else None
+
+
+class Solver:
+    """Block solves with a KSP that is set up already, and may be the user's."""
+
+    def __init__(self, ksp: Any) -> None:
+        self.ksp = ksp
+
+    @property
+    def direct(self) -> bool:
+        return self.ksp.getType() == "preonly" and self.ksp.getPC().getType() in ("lu", "cholesky")
+
+    @property
+    def name(self) -> str:
+        pc = self.ksp.getPC()
+        if self.direct:
+            return f"{'LU' if pc.getType() == 'lu' else 'Cholesky'} ({pc.getFactorSolverType()})"
+        return f"{self.ksp.getType()} with {pc.getType()}"
+
+    def solve(self, block: Basis, transpose: bool = False, tolerance: float | None = None) -> Basis:
+        """The inverse, or its transpose, times `block`. `tolerance` is for iterative solvers that pmsrom made."""
+        with self._translated():
+            # Block solves with the transpose came after PETSc 3.18.
+            together = getattr(self.ksp, "matSolveTranspose" if transpose else "matSolve", None)
+            if self.direct and together and block.shape[1] > 1:
+                result = np.zeros(block.local.shape, PETSc.ScalarType, order="F")
+                loads = np.asfortranarray(block.local, PETSc.ScalarType)
+                with dense_mat(block.layout, loads) as source, dense_mat(block.layout, result) as target:
+                    together(source, target)
+                self._require_convergence()
+                solution = Basis(block.layout, result.real)
+            else:
+                solution = by_column(lambda source, target: self._solve_one(source, target, transpose), block)
+        if not np.isfinite(solution.norms()).all():
+            raise ComputationError(f"a solve by {self.name} gave values that are not finite. {self._way_out()}")
+        return solution
+
+    def _solve_one(self, source: Any, target: Any, transpose: bool) -> None:
+        target.zeroEntries()
+        (self.ksp.solveTranspose if transpose else self.ksp.solve)(source, target)
+        self._require_convergence()
+
+    def _require_convergence(self) -> None:
+        reason = self.ksp.getConvergedReason()
+        if reason < 0:
+            names = (name for name, value in vars(PETSc.KSP.ConvergedReason).items() if value == reason)
+            raise ComputationError(
+                f"a solve by {self.name} did not converge ({next(names, reason)} after "
+                f"{self.ksp.getIterationNumber()} iterations). {self._way_out()}"
+            )
+
+    def _way_out(self) -> str:
+        prefix = self.ksp.getOptionsPrefix() or ""
+        return f"Change -{prefix}pc_type, -{prefix}ksp_type or -{prefix}ksp_max_it, or pass solver='direct'"
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except PETSc.Error as cause:
+            detail = str(cause).strip().splitlines()[-1]
+            raise ComputationError(f"PETSc's solver failed ({detail}). {self._way_out()}") from cause
+
+    def close(self) -> None:
+        """Release what pmsrom made. A user's KSP is left alone."""
+
+
+class Factorisation(Solver):
+    """A factorisation of `operator`, or with `iterative` a multigrid hierarchy. A context manager.
+
+    PETSc options under `prefix` have the last word. After a change to the operator's values, `refresh` reuses
+    the symbolic work.
+    """
+
+    def __init__(self, operator: Operator, prefix: str, symmetric: bool = False, iterative: bool = False) -> None:
+        super().__init__(PETSc.KSP().create(operator.layout.comm))
+        self._operator, self._prefix, self._symmetric = operator, prefix, symmetric
+        self._transposed: Factorisation | None = None
+        try:
+            self._configure(None if iterative else direct_package(operator.layout.comm.size))
+            self.refresh()
+            if self.direct:
+                self._require_regular()
+        except Exception:
+            self.close()
+            raise
+
+    def _configure(self, package: str | None) -> None:
+        ksp, pc = self.ksp, self.ksp.getPC()
+        ksp.setOptionsPrefix(self._prefix)
+        if self._symmetric:
+            self._operator.mat.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        ksp.setOperators(self._operator.mat)
+        if package:
+            ksp.setType("preonly")
+            pc.setType("cholesky" if self._symmetric and package == "mumps" else "lu")
+            pc.setFactorSolverType(package)
+        else:
+            ksp.setType("cg" if self._symmetric else "gmres")
+            pc.setType("gamg")
+        ksp.setTolerances(rtol=1e-12, atol=0.0, max_it=MOST_ITERATIONS)
+        with self._translated():
+            ksp.setFromOptions()
+            if self._uses_mumps():
+                pc.setFactorSetUpSolverType()
+                pc.getFactorMatrix().setMumpsIcntl(_DETECT_NULL_PIVOTS, 1)
+
+    def _uses_mumps(self) -> bool:
+        pc = self.ksp.getPC()
+        return pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
+
+    def refresh(self) -> None:
+        self._drop_transposed()
+        with self._translated():
+            self.ksp.setUp()
+            if not self._uses_mumps():
+                return
+            factor = self.ksp.getPC().getFactorMatrix()
+            for margin in (100, 400, 1600):
+                if factor.getMumpsInfog(_STATUS) in _WORKSPACE_TOO_SMALL:
+                    factor.setMumpsIcntl(_WORKSPACE_MARGIN, margin)
+                    self._operator.mat.assemble()  # marks it as changed, so that PETSc factorises again
+                    self.ksp.setUp()
+        status = factor.getMumpsInfog(_STATUS)
+        if status in _SINGULAR or (status >= 0 and factor.getMumpsInfog(_NULL_PIVOTS)):
+            raise SingularError("the matrix to be factorised is singular")
+        if status < 0:
+            raise ComputationError(
+                f"MUMPS failed with INFOG(1) = {status}. If memory ran out, use more ranks or solver='iterative'"
+            )
+
+    def _require_regular(self) -> None:
+        """Rounding can hide a zero pivot, but not the residual that it leaves."""
+        load = self._operator.layout.noise(1)
+        if (self._operator @ self.solve(load) - load).norms()[0] > SINGULAR_RESIDUAL * load.norms()[0]:
+            raise SingularError("the matrix to be factorised is singular to working precision")
+
+    def solve(self, block: Basis, transpose: bool = False, tolerance: float | None = None) -> Basis:
+        if not self.direct:
+            if transpose and not self._symmetric:
+                # Not every smoother can be applied transposed, so the transpose gets a hierarchy of its own.
+                if self._transposed is None:
+                    self._transposed = Factorisation(self._transposed_operator(), self._prefix, iterative=True)
+                return self._transposed.solve(block, tolerance=tolerance)
+            if not PETSc.Options(self._prefix).hasName("ksp_rtol"):
+                self.ksp.setTolerances(rtol=tolerance or 1e-12)
+        return super().solve(block, transpose and not self._symmetric)
+
+    def _transposed_operator(self) -> Operator:
+        operator = self._operator.T.copy()
+        if self._operator.mat.getNearNullSpace():
+            operator.mat.setNearNullSpace(self._operator.mat.getNearNullSpace())
+        return operator
+
+    def _drop_transposed(self) -> None:
+        if self._transposed is not None:
+            self._transposed.close()
+            self._transposed._operator.mat.destroy()
+        self._transposed = None
+
+    def close(self) -> None:
+        self._drop_transposed()
+        self.ksp.destroy()
+
+    def __enter__(self) -> Factorisation:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
