@@ -1,0 +1,89 @@
+"""Check UFL forms and assemble them on the free unknowns. Every call is collective."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pmsrom.arrays import real_array
+from pmsrom.errors import InputError
+from pmsrom.fenicsx import versions
+from pmsrom.fenicsx.points import Point, assemble_point
+from pmsrom.fenicsx.unknowns import FreeUnknowns
+from pmsrom.fenicsx.versions import dolfinx, ufl
+from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.collective import together
+from pmsrom.parallel.runtime import Mat, PETSc
+
+KINDS = {1: "linear", 2: "bilinear"}
+COMPLEX_BUILD = np.iscomplexobj(PETSc.ScalarType(0))
+
+
+def space_of(form: Any, arity: int, name: str) -> Any:
+    """Return the one function space of a form's `arity` arguments."""
+    if not isinstance(form, ufl.Form):
+        raise InputError(
+            f"{name} is a {type(form).__name__}, but must be a {KINDS[arity]} UFL form as it is before dolfinx.fem.form"
+        )
+    arguments = form.arguments()
+    if any(argument.part() is not None for argument in arguments):
+        raise InputError(f"{name} is a block form. Use one function space with a mixed element")
+    if [argument.number() for argument in arguments] != list(range(arity)):
+        wanted = "a test function and no trial function" if arity == 1 else "a test and a trial function"
+        raise InputError(f"{name} must be a {KINDS[arity]} form, with {wanted}")
+    spaces = [argument.ufl_function_space() for argument in arguments]
+    if spaces[0] != spaces[-1]:
+        raise InputError(f"{name} has its test and trial functions in different spaces")
+    return spaces[0]
+
+
+def assemble_matrix(form: Any, unknowns: FreeUnknowns, name: str) -> Mat | None:
+    if form is None:
+        return None
+    whole = dolfinx.fem.petsc.assemble_matrix(_compile(form, 2, unknowns.space, name))
+    whole.assemble()
+    restricted = unknowns.restrict(whole)
+    whole.destroy()
+    # The system checks this too, but knows the matrix only by its letter.
+    with together(unknowns.layout.comm):
+        real_array(restricted.getValuesCSR()[2], name)
+    return restricted
+
+
+def assemble_columns(forms: Any, unknowns: FreeUnknowns, name: str) -> Basis | None:
+    """Return a column for each linear form or `Point`, and a column of zeros for each None among them."""
+    if forms is None:
+        return None
+    forms = list(forms) if isinstance(forms, list | tuple) else [forms]
+    columns = [_assemble_column(form, unknowns, f"{name}[{index}]") for index, form in enumerate(forms)]
+    return Basis.join(columns) if columns else None
+
+
+def as_column(values: np.ndarray, unknowns: FreeUnknowns, name: str) -> Basis:
+    """Return the free entries of an array that starts with this rank's own."""
+    with together(unknowns.layout.comm):
+        column = real_array(values[: unknowns.owned][unknowns.is_free], name)
+    return Basis(unknowns.layout, column[:, None])
+
+
+def _assemble_column(form: Any, unknowns: FreeUnknowns, name: str) -> Basis:
+    if form is None:
+        return as_column(np.zeros(unknowns.owned), unknowns, name)
+    if isinstance(form, Point):
+        return as_column(assemble_point(form, unknowns.space, name), unknowns, name)
+    vector = dolfinx.fem.assemble_vector(_compile(form, 1, unknowns.space, name))
+    versions.add_ghosts_to_owners(vector)
+    return as_column(vector.array, unknowns, name)
+
+
+def _compile(form: Any, arity: int, space: Any, name: str) -> Any:
+    if space_of(form, arity, name) != space:
+        raise InputError(f"{name} belongs to another function space than the mass form does")
+    try:
+        # DOLFINx compiles on rank 0 alone, and leaves the others waiting if UFL finds a wrong arity there.
+        ufl.algorithms.compute_form_data(form, complex_mode=COMPLEX_BUILD)
+        return dolfinx.fem.form(form)
+    except (Exception, ufl.algorithms.check_arities.ArityMismatch) as error:
+        hint = ". A complex build needs inner(u, v) in place of u * v" if COMPLEX_BUILD else ""
+        raise InputError(f"{name} does not compile as a {KINDS[arity]} form ({error}){hint}") from error

@@ -1,0 +1,110 @@
+"""First- and second-order systems from UFL forms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pmsrom.errors import InputError
+from pmsrom.fenicsx.forms import as_column, assemble_columns, assemble_matrix, space_of
+from pmsrom.fenicsx.rigid import attach_rigid_motions
+from pmsrom.fenicsx.unknowns import FreeUnknowns
+from pmsrom.fenicsx.versions import dolfinx
+from pmsrom.parallel.basis import Basis
+from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
+
+# Relative to its largest value. An interpolated sin(pi x) is zero at x = 1 only to rounding.
+BOUNDARY_ZERO_TOL = 1e-12
+
+
+def first_order_system(
+    mass: Any,
+    operator: Any,
+    inputs: Sequence[Any] | None = None,
+    outputs: Sequence[Any] | None = None,
+    *,
+    bcs: Sequence[Any] | None = None,
+    x0: Any = None,
+    energy: Any = None,
+) -> FirstOrderSystem:
+    """Assemble `mass(x', v) = operator(x, v) + sum of u_i inputs[i](v)`, with `y_j = outputs[j](x)`. Collective.
+
+    Inputs and outputs are linear UFL forms or `Point`s, `x0` is a `Function`, and `energy(x, x) / 2` is the energy.
+    The reduced model lifts its states to `Function`s.
+    """
+    unknowns = _free_unknowns(mass, bcs)
+    notes: list[str] = []
+    system = FirstOrderSystem(
+        _stiffness(operator, unknowns, "operator"),
+        assemble_columns(inputs, unknowns, "inputs"),
+        assemble_columns(outputs, unknowns, "outputs"),
+        E=assemble_matrix(mass, unknowns, "mass"),
+        x0=_initial_state(x0, unknowns, "x0", notes),
+        energy=assemble_matrix(energy, unknowns, "energy"),
+    )
+    system.embed = unknowns
+    system.notes.extend(notes)
+    return system
+
+
+def second_order_system(
+    mass: Any,
+    stiffness: Any,
+    inputs: Sequence[Any] | None = None,
+    outputs: Sequence[Any] | None = None,
+    *,
+    damping: Any = None,
+    velocity_outputs: Sequence[Any] | None = None,
+    bcs: Sequence[Any] | None = None,
+    q0: Any = None,
+    v0: Any = None,
+) -> SecondOrderSystem:
+    """Assemble `mass(q'', v) + damping(q', v) + stiffness(q, v) = sum of u_i inputs[i](v)`. Collective.
+
+    The outputs are `y_j = outputs[j](q) + velocity_outputs[j](q')`, where None in a list stands for zero. Inputs and
+    outputs are linear UFL forms or `Point`s, and `q0` and `v0` are `Function`s. The reduced model lifts its states to
+    `Function`s.
+    """
+    unknowns = _free_unknowns(mass, bcs)
+    notes: list[str] = []
+    system = SecondOrderSystem(
+        assemble_matrix(mass, unknowns, "mass"),
+        _stiffness(stiffness, unknowns, "stiffness"),
+        assemble_columns(inputs, unknowns, "inputs"),
+        assemble_columns(outputs, unknowns, "outputs"),
+        damping=assemble_matrix(damping, unknowns, "damping"),
+        C_velocity=assemble_columns(velocity_outputs, unknowns, "velocity_outputs"),
+        q0=_initial_state(q0, unknowns, "q0", notes),
+        v0=_initial_state(v0, unknowns, "v0", notes),
+    )
+    system.embed = unknowns
+    system.notes.extend(notes)
+    return system
+
+
+def _free_unknowns(mass: Any, bcs: Any) -> FreeUnknowns:
+    conditions = [] if bcs is None else bcs if isinstance(bcs, list | tuple) else [bcs]
+    return FreeUnknowns(space_of(mass, 2, "mass"), conditions)
+
+
+def _stiffness(form: Any, unknowns: FreeUnknowns, name: str) -> Any:
+    space_of(form, 2, name)
+    matrix = assemble_matrix(form, unknowns, name)
+    attach_rigid_motions(matrix, unknowns)
+    return matrix
+
+
+def _initial_state(function: Any, unknowns: FreeUnknowns, name: str, notes: list[str]) -> Basis | None:
+    if function is None:
+        return None
+    if not isinstance(function, dolfinx.fem.Function) or function.function_space != unknowns.space:
+        raise InputError(f"{name} must be a Function in the space of the forms. Interpolate it into one")
+    column = as_column(function.x.array, unknowns, name)
+    sizes = np.abs(function.x.array[: unknowns.owned])
+    largest = unknowns.layout.comm.allgather([sizes.max(initial=0.0), sizes[~unknowns.is_free].max(initial=0.0)])
+    anywhere, on_boundary = np.max(largest, axis=0)
+    if on_boundary > BOUNDARY_ZERO_TOL * anywhere:
+        notes.append(f"{name} reaches {on_boundary:.3g} on the Dirichlet boundary, and was set to zero there.")
+    return column
