@@ -47,18 +47,28 @@ find_binary_python() {
     fail "Found no Python 3.12 or later for the binary stack." "$advice"
 }
 
-# Let the new environment see the packages of $base. Unlike --system-site-packages, this also works when
-# $base is itself a virtual environment.
-inherit_packages() {
-    local packages
-    packages=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
-    "$base" - >"$packages/inherited.pth" <<'PYTHON'
-import site
-for folder in [site.getusersitepackages()] * bool(site.ENABLE_USER_SITE) + site.getsitepackages():
-    print(f"import site; site.addsitedir({folder!r})")
-PYTHON
+# Make a virtual environment that sees the packages of $base.
+inherit_environment() {
+    local prefix
+    prefix=$("$base" -c 'import sys; print(sys.prefix if sys.prefix != sys.base_prefix else "")')
+    if [ -z "$prefix" ]; then
+        new_environment --system-site-packages
+    else
+        # That flag looks past a virtual environment. Link its packages, and its libraries for an MPI from a wheel.
+        new_environment
+        "$base" -c 'import site; print(f"import site; any(map(site.addsitedir, {site.getsitepackages()}))")' \
+            >"$(echo "$venv"/lib/python3*/site-packages)/inherited.pth"
+        find "$prefix/lib" -mindepth 1 -maxdepth 1 ! -name 'python*' -exec ln -s {} "$venv/lib" \;
+    fi
     # petsc4py was compiled against this NumPy, so pip must not put another in front of it.
-    "$base" -m pip list --format=freeze 2>/dev/null | grep -iE '^(numpy|scipy)==' >"$venv/constraints.txt" || true
+    "$venv/bin/python" -m pip list --format=freeze | grep -iE '^(numpy|scipy)==' >"$venv/constraints.txt" || true
+}
+
+new_environment() {
+    local status=0
+    "$base" -m venv --clear "$@" "$venv" || status=$?
+    mkdir -p "$venv" && touch "$venv/pmsrom-stamp" "$venv/constraints.txt"
+    [ "$status" = 0 ] || fail "$base cannot make a virtual environment. On Debian and Ubuntu, install python3-venv."
 }
 
 build_environment() {
@@ -66,11 +76,10 @@ build_environment() {
     if [ -n "$(ls -A "$venv" 2>/dev/null)" ] && [ ! -e "$venv/pmsrom-stamp" ]; then
         fail "$venv was not made by this script. Remove it, or set PMSROM_VENV to a new folder."
     fi
-    local made=0
-    "$base" -m venv --clear "$venv" || made=$?
-    mkdir -p "$venv" && touch "$venv/pmsrom-stamp" "$venv/constraints.txt"
-    [ "$made" = 0 ] || fail "$base cannot make a virtual environment. On Debian and Ubuntu, install python3-venv."
-    case $stack in own | debian) inherit_packages ;; esac
+    case $stack in
+    own | debian) inherit_environment ;;
+    *) new_environment ;;
+    esac
     "$venv/bin/python" -m pip install --quiet --constraint "$venv/constraints.txt" --editable "${root}[$extras]" \
         >"$venv/install.log" 2>&1 || fail "$(tail -n 20 "$venv/install.log")" "" "The install failed." "$advice"
 }
@@ -88,7 +97,7 @@ if [ -z "$stack" ]; then
     has_petsc "$own_python" && stack=own
 fi
 
-extras=test
+extras='test'
 case $stack in
 own)
     has_petsc "$own_python" || fail "$own_python is older than 3.11 or lacks mpi4py, petsc4py or slepc4py." "$advice"
