@@ -1,0 +1,1 @@
+"""The small dense work on the core. NumPy and SciPy only."""

@@ -1,0 +1,169 @@
+"""The core: the full model projected onto one orthonormal basis V."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.arrays import EPS, Array
+from pmsrom.dense.resolvent import solve
+from pmsrom.dense.staircase import CLOSE
+from pmsrom.dense.statespace import Descriptor, scales
+
+# A computed basis vector carries noise on every unknown, so its magnitudes are trusted only down to this share.
+NOISE_FLOOR = 1e-10
+# Below this a mass is lost in the rounding of the eigenproblem that found it.
+MASSLESS = 1e-15
+
+
+def polynomial(coefficients: Sequence[Array], points: Array, vectors: Array) -> Array:
+    """The sum over k of points[j]^k coefficients[k] vectors[j]."""
+    return sum(  # type: ignore[return-value]
+        points[:, None, None] ** k * np.tensordot(matrix, vectors, (1, 1)).transpose(1, 0, 2)
+        for k, matrix in enumerate(coefficients)
+    )
+
+
+@dataclass(frozen=True)
+class Side:
+    """The equations P(s) x = F(s) of the system or of its dual, as lists of coefficients of the powers of s.
+
+    `operator` is V'PV and `load` is V'F. The sketches are SPV and SF for a random S with few rows that roughly
+    keeps lengths, so that residuals of the full model can be measured without it.
+    """
+
+    operator: list[Array]
+    load: list[Array]
+    operator_sketch: list[Array]
+    load_sketch: list[Array]
+
+    def solve(self, point: complex, columns: Array) -> Array:
+        matrix, load = (sum(point**k * term for k, term in enumerate(terms)) for terms in (self.operator, self.load))
+        return solve(np.asarray(matrix), load @ columns)
+
+    def residual(self, points: Array, states: Array, columns: Array | None = None) -> Array:
+        """The sketch of F(s) columns - P(s) V states at each point."""
+        image = polynomial(self.operator_sketch, points, states)
+        return -image if columns is None else polynomial(self.load_sketch, points, columns) - image
+
+
+@dataclass(frozen=True)
+class Core:
+    """P(s) = s E - A or s^2 M + s G + K on the basis, with y = (readers[0] + s readers[1]) x + feedthrough u.
+
+    The columns of the load are the `inputs` inputs and then, if there is one, the initial state, whose
+    displacement is the last column of `displacement`. `magnitudes[k][i]` is about |v_i|' |P_k| |v_i|.
+    `fastest` bounds the system's poles roughly. An `exact` core is the whole system.
+    """
+
+    primal: Side
+    dual: Side
+    readers: list[Array]
+    feedthrough: Array
+    displacement: Array
+    magnitudes: list[Array]
+    inputs: int
+    fastest: float
+    exact: bool
+    symmetric: bool
+    whole_state: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.displacement)
+
+    @property
+    def degree(self) -> int:
+        return len(self.magnitudes) - 1
+
+    def rounding(self, points: Array, states: Array) -> Array:
+        """The size of the residual that rounding alone leaves for each of `states`."""
+        squares = (abs(states) ** 2).sum(2)
+        return EPS * sum(abs(points) ** k * np.sqrt(squares @ sizes**2) for k, sizes in enumerate(self.magnitudes))
+
+    def pole_residuals(self, poles: Array, right: Array, left: Array) -> tuple[Array, Array]:
+        """How far eigenvectors of the core are from being the system's: |P(pole) v| / |pole^d P_d v|, above rounding."""
+        found = []
+        for side, vectors in ((self.primal, right), (self.dual, left)):
+            states = vectors.T[:, :, None]
+            residual = la.norm(side.residual(poles, states), axis=(1, 2)) - 30 * self.rounding(poles, states)
+            inertia = abs(poles) ** self.degree * la.norm(side.operator_sketch[-1] @ vectors, axis=0)
+            found.append(np.clip(residual / np.maximum(inertia, 1e-300), 0, 1) * (not self.exact))
+        return found[0], found[1]
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The core in first-order form. `trial` takes its states to the basis: one block per derivative.
+
+    `test` does the same for its equations, and `close` lists stiffness ratios near `zero_tol`.
+    """
+
+    system: Descriptor
+    trial: list[Array]
+    test: Array
+    close: Array
+
+
+def linearise(core: Core, zero_tol: float) -> Linearisation:
+    size, P = core.size, core.primal.operator
+    stiff, heavy = scales(core.magnitudes[0], core.magnitudes[-1], 0.0 if core.exact else NOISE_FLOOR)
+    if core.degree == 1:
+        system = Descriptor(P[1], -P[0], core.primal.load[0], core.readers[0], stiff, heavy)
+        return Linearisation(system, [np.eye(size)], np.eye(size), np.zeros(0))
+    X, (K, G, M), close = np.eye(size), P, np.zeros(0)
+    modes = _modes(K, M, stiff / heavy)
+    if modes is not None:
+        X = modes
+        (K, G, M), close = _without_noise([X.T @ matrix @ X for matrix in P], X, core, stiff, heavy, zero_tol)
+        stiff, heavy = _modal_scales(abs(np.diag(K)), abs(np.diag(M)), np.median(stiff / heavy))
+    # The states are stiff * q and heavy * q', whose squares are about the energies.
+    rate, zero = stiff / heavy, np.zeros((size, size))
+    A = np.block([[zero, np.diag(rate)], [-K / np.outer(heavy, stiff), -G / np.outer(heavy, heavy)]])
+    E = np.block([[np.eye(size), zero], [zero, M / np.outer(heavy, heavy)]])
+    force = core.primal.load[0] - P[1] @ core.displacement
+    B = np.vstack([stiff[:, None] * solve(X, core.displacement), (X / heavy).T @ force])
+    trial = [np.hstack([X / stiff, zero]), np.hstack([zero, X / heavy])]
+    C = np.asarray(sum(reader @ block for reader, block in zip(core.readers, trial)))
+    return Linearisation(Descriptor(E, A, B, C, np.sqrt(np.tile(rate, 2)), np.ones(2 * size)), trial, trial[1], close)
+
+
+def _modes(K: Array, M: Array, rates: Array) -> Array | None:
+    """Undamped modes, if K and M are symmetric and K + s^2 M is definite, as it is even where both are singular."""
+    if (K != K.T).any() or (M != M.T).any():
+        return None
+    inertia = (1e-2 * np.median(rates)) ** 2 * M
+    try:
+        shares, X = la.eigh(inertia, K + inertia)
+    except la.LinAlgError:
+        return None
+    return X if shares[0] > -1e-8 else None
+
+
+def _without_noise(
+    modal: list[Array], X: Array, core: Core, stiff: Array, heavy: Array, zero_tol: float
+) -> tuple[list[Array], Array]:
+    """Write exact zeros for rigid and massless modes, and for their damping where that is rounding too."""
+    K, G, M = modal
+    ratio = abs(np.diag(K)) / (stiff**2 @ X**2)
+    mass = np.diag(M)
+    massless = (mass <= 30 * EPS * (heavy**2 @ X**2)) | (mass * (1e-2 * np.median(stiff / heavy)) ** 2 < MASSLESS)
+    for matrix, null in ((K, ratio <= zero_tol), (M, massless)):
+        matrix[null], matrix[:, null] = 0, 0
+        if null.any():
+            # Modes carry noise from the damped unknowns, hence the second term.
+            noise = zero_tol * (core.magnitudes[1] @ X[:, null] ** 2).max() + zero_tol**2 * abs(G).max()
+            U, values, Vt = la.svd(G[np.ix_(null, null)])
+            G[np.ix_(null, null)] = U * np.where(values > noise, values, 0) @ Vt
+    return [K, G, M], ratio[(ratio > zero_tol / 10) & (ratio < zero_tol * CLOSE)]
+
+
+def _modal_scales(stiffness: Array, mass: Array, fallback: float) -> tuple[Array, Array]:
+    """Rigid modes are scaled as if they had the lowest frequency, and massless ones the highest."""
+    flexible = (stiffness > 0) & (mass > 0)
+    squares = stiffness[flexible] / mass[flexible] if flexible.any() else np.array([fallback**2])
+    stiffness = np.where(stiffness > 0, stiffness, np.where(mass > 0, mass * squares.min(), 1))
+    return np.sqrt(stiffness), np.sqrt(np.where(mass > 0, mass, stiffness / squares.max()))

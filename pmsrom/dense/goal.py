@@ -1,0 +1,141 @@
+"""What the user asked for, and the sample points at which it is measured."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.arrays import Array
+from pmsrom.dense.resolvent import response
+from pmsrom.dense.statespace import Part
+
+# Samples lie this far right of the axis, relative to their frequency, so that none hits a pole.
+OFFSET = 1e-4
+# Poles with a damping ratio below this make peaks that a grid would miss.
+RESONANT = 0.1
+# With more ports than this, each sample probes so many random combinations of them.
+WIDTH = 8
+# The order up to which a tolerance is pursued when none is given.
+MOST_STATES = 200
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The options of `reduce`. With `chosen`, pmsrom picked the band. `pointwise` errors are relative at each frequency."""
+
+    order: int | None
+    tol: float | None
+    band: tuple[float, float] | None
+    horizon: float | None
+    axis_tol: float
+    zero_tol: float
+    keep_unstable: bool
+    chosen: bool = False
+    pointwise: bool = False
+
+    @property
+    def limit(self) -> int:
+        return self.order or MOST_STATES
+
+    @property
+    def unrestricted(self) -> bool:
+        return self.band is None and self.horizon is None
+
+    def within(self, top: float, pointwise: bool) -> Goal:
+        return replace(self, band=(0.0, float(top)), chosen=True, pointwise=pointwise)
+
+    def covers(self, frequencies: Array) -> Array:
+        low, high = self.band or (0.0, np.inf)
+        return (frequencies >= low) & (frequencies <= high)
+
+    def points(self, poles: Array, fastest: float, density: int) -> Array:
+        """Where to compare responses, for a system with these nonzero poles: a grid, and its resonances."""
+        slowest = abs(poles).min(initial=fastest)
+        low, high = self.band or (0.0, 10 * fastest)
+        # Weighting time by exp(-t / horizon) moves the samples onto a line right of the axis.
+        line = 0.5 / self.horizon if self.horizon else 0.0
+        bottom = max(low, line / 4 if line and not self.band else min(slowest, high / 4) / 4)
+        high = max(high, 100 * line) if not self.band else high
+        grid = [np.geomspace(bottom, high, 2 + int(density * min(np.log10(high / bottom), 30)))]
+        if self.band:
+            grid.append(np.linspace(bottom, high, 5 * density)[1:-1])
+        peaks = poles[(poles.imag > 0) & (abs(poles.real) < RESONANT * abs(poles)) & self.covers(poles.imag)]
+        if line:
+            grid += [abs(peaks.imag + side * (line + abs(peaks.real))) for side in (-3, -1, 0, 1, 3)]
+        else:
+            # Undamped peaks are met on their flanks, since rounding decides what happens at the top.
+            flank = np.where(abs(peaks.real) < OFFSET * abs(peaks), 30 * OFFSET, 0)
+            grid.append(np.clip(peaks.imag * (1 + flank), low, high))
+        omega = np.unique(np.concatenate(grid))
+        return np.maximum(line, OFFSET * omega * (not line)) + 1j * omega
+
+
+def combinations(count: int, ports: int, width: int = WIDTH) -> Array:
+    """For each of `count` samples a matrix that picks all ports or, of many, random combinations of unit variance."""
+    if ports <= width:
+        return np.tile(np.eye(ports), (count, 1, 1))
+    return np.random.default_rng(ports).standard_normal((count, ports, width)) / np.sqrt(width)
+
+
+def sizes(responses: Array) -> Array:
+    return la.norm(responses, axis=(1, 2), check_finite=False)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Points, the input `columns` and output `rows` probed at each, and what errors there are relative to.
+
+    The error of a model is the largest relative error or, with `mean`, their root mean square.
+    """
+
+    points: Array
+    columns: Array
+    rows: Array
+    scale: Array
+    mean: bool
+
+    def response(self, part: Part) -> Array:
+        return response(part.A, part.B, part.C, self.points, self.columns)
+
+    def total(self, relative: Array) -> float:
+        return float(np.sqrt(np.mean(relative**2)) if self.mean else relative.max())
+
+    def error(self, difference: Array) -> float:
+        return self.total(sizes(difference) / self.scale)
+
+    def scale_at(self, frequencies: Array) -> Array:
+        """The size of the response around these frequencies, without the peaks themselves."""
+        near = np.searchsorted(self.points.imag, frequencies)[:, None] + np.arange(-3, 3)
+        return self.scale[np.clip(near, 0, len(self.scale) - 1)].min(1)
+
+    def snapshots(self, part: Part, power: float) -> tuple[Array, Array]:
+        """The part's states and dual states at all points, one a column, divided by scale ** power."""
+        identity, weights = np.eye(part.order), self.scale[:, None, None] ** -power
+        states = response(part.A, part.B, identity, self.points, self.columns * weights)
+        duals = response(part.A.T, part.C.T, identity, self.points, self.rows * weights)
+        return np.hstack(list(states)), np.hstack(list(duals))
+
+
+def port_weights(goal: Goal, points: Array, inputs: int, ports: int, balance: float) -> Array:
+    """A factor for each point and input. The initial state, if there is one, is the last input, times `balance`.
+
+    Over a horizon inputs are judged by their step responses.
+    """
+    weights = np.ones((len(points), ports), complex)
+    if goal.horizon:
+        weights[:, :inputs] /= goal.horizon * points[:, None]
+    weights[:, inputs:] *= balance
+    return weights
+
+
+def error_scale(goal: Goal, points: Array, size: Array, peak: float) -> Array:
+    """What an error at each point is divided by, for a response of this `size` whose decaying part has this `peak`."""
+    if not size.any():
+        return np.ones(len(size))
+    if goal.horizon:
+        spacing = np.gradient(points.imag)
+        return np.sqrt(spacing @ size**2 / (spacing * len(points)))
+    # At a zero of the response no relative error can be had.
+    return np.maximum(size, 1e-10 * size.max() if goal.pointwise else max(peak, 1e-10 * np.median(size), 1e-300))
