@@ -1,0 +1,45 @@
+"""Abaqus's MATRIX INPUT format: lines of `node, degree of freedom, node, degree of freedom, value`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pmsrom.io.entries import first_mirror_image, first_repeat, mirrored
+from pmsrom.io.rows import Rows
+from pmsrom.io.stored import Stored, in_memory
+
+MAX_NODE = 2**31 - 1
+# A substructure's modes count as degrees of freedom of one node, so there can be far more than six.
+MAX_FREEDOM = 2**20 - 1
+
+
+def label(node: Any, freedom: Any) -> Any:
+    """One integer that sorts by node and then by degree of freedom."""
+    return np.int64(MAX_FREEDOM + 1) * np.asarray(node, np.int64) + freedom
+
+
+def unlabel(key: int) -> tuple[int, int]:
+    return divmod(int(key), MAX_FREEDOM + 1)
+
+
+def read(rows: Rows) -> Stored:
+    """The unknowns are the pairs that occur, in rising order. Abaqus gives its internal nodes negative numbers."""
+    path = rows.text.path
+    row_keys, column_keys = (
+        label(
+            rows.integers(at, "node", -MAX_NODE, MAX_NODE), rows.integers(at + 1, "degree of freedom", 1, MAX_FREEDOM)
+        )
+        for at in (0, 2)
+    )
+    labels = np.union1d(row_keys, column_keys)
+    i, j = np.searchsorted(labels, row_keys), np.searchsorted(labels, column_keys)
+    if (repeat := first_repeat(i, j)) is not None:
+        raise rows.error(repeat, "this entry is listed twice")
+    matrix = sp.coo_matrix((rows.values[:, 4].copy(), (i, j)), shape=(len(labels), len(labels)))
+    if (i == j).all() or first_mirror_image(i, j) is not None:
+        return in_memory(path, matrix, sized=False, labels=labels)
+    note = f"{path} holds one triangle, which was mirrored."
+    return in_memory(path, mirrored(matrix), sized=False, labels=labels, notes=(note,))

@@ -1,0 +1,49 @@
+"""A reduced model in files that other programs open."""
+
+from __future__ import annotations
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pmsrom.atomic import replacing
+from pmsrom.errors import InputError
+from pmsrom.io import market, matlab, petsc
+
+if TYPE_CHECKING:
+    from pmsrom.model import ReducedModel
+
+FORMATS = ("mat", "mtx", "petsc", "petsc64")
+EQUATIONS = "x' = A x + B u, y = C x + D u, x(0) = x0"
+
+
+def export(rom: ReducedModel, path: str | os.PathLike[str], format: str | None = None) -> list[Path]:
+    """Write A, B, C, D and x0, and return the files written. Not collective: call it on one rank.
+
+    The format follows the extension unless it is given. "mat" is a MAT file of version 5. "mtx" is a Matrix Market
+    file for each matrix: rom.mtx becomes rom_A.mtx and so on. "petsc" and "petsc64" are one PETSc binary file of four
+    matrices and a vector, for builds with 32-bit and 64-bit indices.
+    """
+    path = Path(path)
+    format = format or path.suffix.lower().removeprefix(".")
+    if format not in FORMATS:
+        raise InputError(f"cannot tell what to write to {path}; end it in .mat, .mtx or .petsc, or name a format")
+    start = np.zeros(rom.order) if rom.x0 is None else np.ravel(rom.x0)
+    matrices = {"A": rom.A, "B": rom.B, "C": rom.C, "D": rom.D, "x0": start[:, None]}
+    if format == "mtx":
+        matrices = {name: matrix for name, matrix in matrices.items() if matrix.size}
+        paths = [path.with_name(f"{path.stem}_{name}.mtx") for name in matrices]
+        # No file is replaced before all are written, so that a failure leaves no mixture of two models.
+        with ExitStack() as stack:
+            for target, (name, matrix) in zip(paths, matrices.items()):
+                market.write(stack.enter_context(replacing(target)), matrix, f"{name} of {EQUATIONS}")
+        return paths
+    with replacing(path) as temporary:
+        if format == "mat":
+            matlab.write(temporary, matrices)
+        else:
+            petsc.write(temporary, [rom.A, rom.B, rom.C, rom.D, start], 64 if format == "petsc64" else 32)
+    return [path]

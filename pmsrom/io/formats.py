@@ -1,0 +1,125 @@
+"""Recognise a file by its content, and find a variable in it."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import os
+from contextlib import ExitStack
+from typing import IO
+
+from pmsrom.errors import InputError
+from pmsrom.io import harwell_boeing, market, matlab, matlab_hdf5, numpy_files, petsc, table
+from pmsrom.io.stored import Hints, Stored, check_memory, reading
+from pmsrom.io.text import decode
+
+FOREIGN = {
+    matlab_hdf5.SIGNATURE: "an HDF5 file but not a MAT file; save it with MATLAB's -v7.3 or Octave's -v7",
+    b"# Created by Octave": "in Octave's own text format; save it with -v7",
+    b"BZh9": "packed with bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"version https://git-lfs": "a Git LFS pointer; fetch the file with 'git lfs pull'",
+}
+MAX_LISTED = 24
+
+
+class Files(ExitStack):
+    """Opens each binary file once, and keeps it open for the variables that are loaded later."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._binary: dict[str, dict[str, Stored]] = {}
+
+    def variables(self, path: str, hints: Hints) -> dict[str, Stored]:
+        """The matrices in a file by name. The name of a file's only matrix may be empty."""
+        key = os.path.realpath(path)
+        if key in self._binary:
+            return self._binary[key]
+        with reading(path):
+            file = self._open(path)
+            head = file.read(520)
+            file.seek(0)
+            found = self._read_binary(path, file, head)
+            if found is None:
+                return {"": _read_text(path, file, hints)}
+        if not found:
+            raise InputError(f"{path} holds no matrices; of a MATLAB object such as ss, save the matrices themselves")
+        self._binary[key] = found
+        return found
+
+    def pick(self, source: str, hints: Hints, role: str = "") -> Stored:
+        """The matrix FILE:VARIABLE. Without a variable it is the file's only matrix, or the one called `role`."""
+        path, name = split_source(source)
+        found = self.variables(path, hints)
+        if not name and ("" in found or len(found) == 1):
+            return found.get("") or next(iter(found.values()))
+        if stored := lookup(found, name or role):
+            return stored
+        if list(found) == [""]:
+            raise InputError(f"{path} holds one matrix without a name; leave out ':{name}'")
+        problem = f"has no matrix {name!r}" if name else "holds several matrices"
+        raise InputError(f"{path} {problem}; name one as {path}:NAME. It holds {listing(found)}")
+
+    def _open(self, path: str) -> IO[bytes]:
+        file: IO[bytes] = self.enter_context(open(path, "rb"))  # noqa: SIM115
+        if not (os.path.isfile(path) and file.seekable()):
+            file = _slurp(path, file)
+        packed = file.read(2) == b"\x1f\x8b"
+        file.seek(0)
+        return self.enter_context(_slurp(path, gzip.GzipFile(fileobj=file))) if packed else file
+
+    def _read_binary(self, path: str, file: IO[bytes], head: bytes) -> dict[str, Stored] | None:
+        for signature, description in FOREIGN.items():
+            if head.startswith(signature):
+                raise InputError(f"{path} is {description}")
+        if index := petsc.index_type(head):
+            return petsc.read(path, file, index, seekable=not isinstance(file, io.BytesIO))
+        if head.startswith(b"\x93NUMPY"):
+            return {"": numpy_files.read_array(path, file)}
+        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            return numpy_files.read_archive(path, file, self)
+        if matlab_hdf5.recognise(head):
+            return matlab_hdf5.read(path, file, self)
+        if matlab.recognise(head):
+            return matlab.read(path, file, head)
+        if head.startswith(b"MATLAB 5.0 MAT-file"):
+            raise InputError(f"{path} is a MAT file whose header is damaged or cut off")
+        return None
+
+
+def _slurp(path: str, stream: io.BufferedIOBase | IO[bytes]) -> IO[bytes]:
+    """Read a stream of unknown length into memory."""
+    copy = io.BytesIO()
+    while block := stream.read(1 << 24):
+        check_memory(path, copy.tell() + len(block))
+        copy.write(block)
+    copy.seek(0)
+    return copy
+
+
+def _read_text(path: str, file: IO[bytes], hints: Hints) -> Stored:
+    with file:
+        text = decode(path, file.read())
+    if (banner := market.find_banner(text)) is not None:
+        return market.read(text, banner, hints)
+    if (header := harwell_boeing.find_header(text)) is not None:
+        return harwell_boeing.read(text, header)
+    return table.read(text, hints)
+
+
+def split_source(source: str) -> tuple[str, str]:
+    """FILE[:VARIABLE] as its two parts. A file whose own name has a colon wins."""
+    path, colon, name = source.rpartition(":")
+    return (path, name) if colon and path and "/" not in name and not os.path.exists(source) else (source, "")
+
+
+def lookup(found: dict[str, Stored], name: str) -> Stored | None:
+    """The variable of that name, or else the only one that differs from it in letter case."""
+    alike = [stored for key, stored in found.items() if key.lower() == name.lower()]
+    return found.get(name) or (alike[0] if len(alike) == 1 else None)
+
+
+def listing(found: dict[str, Stored]) -> str:
+    names = [f"{name or 'one matrix'} ({stored.dimensions})" for name, stored in found.items()]
+    return ", ".join(names[:MAX_LISTED]) + (f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else "")

@@ -1,0 +1,191 @@
+"""Which matrix plays which role, from the flags and from the names in a model file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from pmsrom.errors import InputError
+from pmsrom.io.formats import Files, listing, lookup, split_source
+from pmsrom.io.stored import Hints, Stored
+
+# The keys are the keywords of the two kinds of system.
+FLAGS = {
+    "A": "-A", "E": "-E", "B": "-B", "C": "-C", "D": "-D", "x0": "--x0", "energy": "--energy",
+    "M": "--mass", "K": "--stiffness", "damping": "--damping", "C_velocity": "--velocity-outputs",
+    "q0": "--q0", "v0": "--v0",
+}  # fmt: skip
+FIRST_ORDER = ("A", "E", "energy", "D", "x0")
+SECOND_ORDER = ("K", "M", "damping", "C_velocity", "q0", "v0")
+OPERATORS = ("A", "K", "E", "M", "damping", "energy")
+OTHER_NAMES = {"M": ("mass",), "K": ("stiffness",), "C": ("Cp",), "C_velocity": ("Cv",)}
+DAMPING_NAMES = ("damping", "D", "G", "E", "C")
+# Textbook systems this small often have as many inputs and outputs as states. Larger ones hardly ever do.
+MAX_SQUARE_PORTS = 10
+
+
+@dataclass(frozen=True)
+class Request:
+    """The files that a user named. `sources` has FILE[:VARIABLE] by role, and several for joined inputs or outputs."""
+
+    model: str | None = None
+    sources: dict[str, Sequence[str]] = field(default_factory=dict)
+    input_rows: Sequence[int | str] = ()
+    output_rows: Sequence[int | str] = ()
+    mirror: bool = False
+    decimal: str | None = None
+
+    @property
+    def unit_mass(self) -> bool:
+        return list(self.sources.get("M", ())) == ["identity"] and not os.path.exists("identity")
+
+
+def assign(files: Files, request: Request, notes: list[str]) -> dict[str, list[Stored]]:
+    """The matrices of each role. The first role is A or K."""
+    first, second = ([FLAGS[role] for role in kind if role in request.sources] for kind in (FIRST_ORDER, SECOND_ORDER))
+    if first and second:
+        raise InputError(f"{first[0]} is for first-order models and {second[0]} for second-order ones; give one kind")
+    named = {
+        role: [files.pick(source, Hints(square=True, decimal=request.decimal), role) for source in sources]
+        for role, sources in request.sources.items()
+        if role in OPERATORS and not (role == "M" and request.unit_mass)
+    }
+    scope = _scope(files, request.model, bool(named.keys() & {"A", "K"})) if request.model else {}
+    second_order = bool(second) or (not first and _is_second_order(scope, request))
+    lead = "K" if second_order else "A"
+    leader = named[lead][0] if lead in named else _find(scope, lead)
+    if leader is None:
+        raise _unclear(request, scope, "there is no stiffness matrix K" if second_order else "there is no matrix A")
+
+    size = leader.shape[0]
+    for role, sources in request.sources.items():
+        hints = Hints(unknowns=size, table=role not in ("B", "C", "C_velocity"), decimal=request.decimal)
+        if role not in OPERATORS:
+            named[role] = [files.pick(source, hints, role) for source in sources]
+
+    used = [stored for group in named.values() for stored in group]
+    spare = {name: stored for name, stored in scope.items() if not any(stored is other for other in used)}
+    settled = {*request.sources, *(["B"] if request.input_rows else []), *(["C"] if request.output_rows else [])}
+    if second_order:
+        inferred = _second_order_roles(request, scope, spare, size, settled)
+    else:
+        inferred = _first_order_roles(request, scope, spare, size, settled)
+    inferred = {role: stored for role, stored in inferred.items() if role not in settled}
+    notes += _describe(request, spare, inferred, size)
+    return {lead: [leader], **{role: [stored] for role, stored in inferred.items()}, **named}
+
+
+def _scope(files: Files, model: str, has_leader: bool) -> dict[str, Stored]:
+    """The variables beside A or K: those at the top of the file, or those of the one struct that has either."""
+    path, struct = split_source(model)
+    everything = {name: stored for name, stored in files.variables(path, Hints()).items() if min(stored.shape)}
+    scopes: dict[str, dict[str, Stored]] = {}
+    for name, stored in everything.items():
+        prefix, _, leaf = name.rpartition(".")
+        scopes.setdefault(prefix, {})[leaf] = stored
+    if struct:
+        if struct not in scopes:
+            raise InputError(f"{path} has no struct {struct!r} of matrices. It holds {listing(everything)}")
+        return scopes[struct]
+    sizes = {name: _leading_size(scope) for name, scope in scopes.items()}
+    # A workspace may well hold a number called a or k beside the struct that is the model.
+    models = [name for name in scopes if sizes[name] > 1] or [name for name in scopes if sizes[name]]
+    if "" in models or len(models) == 1:
+        return scopes["" if "" in models else models[0]]
+    if models:
+        raise InputError(f"{path} holds several models; name one: {', '.join(f'{path}:{name}' for name in models)}")
+    if has_leader and "" not in everything:
+        return scopes.get("", {})
+    raise _unclear(Request(path), everything, "no variable is called A or K")
+
+
+def _leading_size(scope: dict[str, Stored]) -> int:
+    return max((stored.shape[0] for role in "AK" if (stored := _find(scope, role))), default=0)
+
+
+def _find(scope: dict[str, Stored], role: str) -> Stored | None:
+    return next(filter(None, (lookup(scope, name) for name in (role, *OTHER_NAMES.get(role, ())))), None)
+
+
+def _is_second_order(scope: dict[str, Stored], request: Request) -> bool:
+    A, M, K = (_find(scope, role) for role in "AMK")
+    if A and M and K and M.shape == K.shape and min(A.shape[0], K.shape[0]) > 1:
+        raise _unclear(request, scope, "there is a first-order model (A) and a second-order one (M and K)")
+    return K is not None and (A is None or (M is not None and K.shape[0] > 1 and A.shape == (1, 1)))
+
+
+def _first_order_roles(
+    request: Request, scope: dict[str, Stored], spare: dict[str, Stored], size: int, settled: set[str]
+) -> dict[str, Stored]:
+    roles = {role: stored for role in ("A", "E", "B", "C", "D", "x0") if (stored := _find(scope, role))}
+    mass = _find(spare, "M")
+    if mass and mass.shape == (size, size) and "E" not in {*roles, *settled}:
+        raise InputError(
+            f"{mass.origin} is as large as A, but only E is taken as the mass of a first-order model; "
+            f"pass -E {mass.origin}, or leave out the model file and name each matrix by its flag"
+        )
+    three_squares = roles.keys() == {"A", "B", "C"} and all(stored.shape == (size, size) for stored in roles.values())
+    if three_squares and size > MAX_SQUARE_PORTS and not settled & {"A", "B", "C"}:
+        rows, columns = roles["B"].load().nonzero()
+        if (rows != columns).any():
+            raise _unclear(request, scope, "A, B and C are all square, so they may be mass, damping and stiffness")
+    return roles
+
+
+def _second_order_roles(
+    request: Request, scope: dict[str, Stored], spare: dict[str, Stored], size: int, settled: set[str]
+) -> dict[str, Stored]:
+    names = ("K", "M", "B", "C", "C_velocity", "q0", "v0")
+    roles = {role: stored for role in names if (stored := _find(scope, role))}
+    if "M" not in {*roles, *settled}:
+        raise _unclear(request, scope, "there is no mass matrix M (for unit masses, pass --mass identity)")
+
+    def squares(variables: dict[str, Stored]) -> dict[str, Stored]:
+        found = {name: lookup(variables, name) for name in DAMPING_NAMES[: -1 if size == 1 else None]}
+        return {name: stored for name, stored in found.items() if stored and stored.shape == (size, size)}
+
+    candidates = squares(spare)
+    if len(candidates) > 1 and "damping" not in settled:
+        raise _unclear(request, scope, f"each of {' and '.join(candidates)} may be the damping")
+    if candidates:
+        roles["damping"] = next(iter(candidates.values()))
+    if list(squares(scope)) == ["C"] or ("C" in squares(scope) and "C" not in candidates):
+        roles.pop("C")
+        if displacements := lookup(scope, "Cp"):
+            roles["C"] = displacements
+    stray = lookup(spare, "D")
+    if stray and stray.shape != (size, size) and "damping" not in settled and len(stray.load().nonzero()[0]):
+        raise InputError(
+            f"{stray.origin} is {stray.dimensions}, but beside M and K it must be the {size} x {size} damping; "
+            "to leave it out, name the other matrices by their flags"
+        )
+    return roles
+
+
+def _describe(request: Request, spare: dict[str, Stored], inferred: dict[str, Stored], size: int) -> list[str]:
+    notes = [
+        f"{stored.origin} was taken as {'the damping' if role == 'damping' else role}."
+        for role, stored in inferred.items()
+        if not stored.origin.endswith(f":{role}")
+    ]
+    unused = [
+        name
+        for name, stored in spare.items()
+        if stored.shape == (size, size) and not any(stored is other for other in inferred.values())
+    ]
+    if unused and size > 1:
+        notes.append(f"Square matrices in {request.model} that were not used: {', '.join(unused)}.")
+    return notes
+
+
+def _unclear(request: Request, scope: dict[str, Stored], problem: str) -> InputError:
+    ways = (
+        "-A, -E, -B and -C for a first-order model, or --mass, --stiffness, --damping, -B and -C for a second-order one"
+    )
+    if not request.model:
+        return InputError(f"{problem}. Give a model file, or {ways}")
+    example = split_source(request.model)[0] + ("" if list(scope) == [""] else ":NAME")
+    return InputError(
+        f"{request.model}: {problem}. It holds {listing(scope)}. Name each matrix as {example} after {ways}"
+    )

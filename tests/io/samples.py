@@ -1,0 +1,98 @@
+"""One small symmetric matrix, written by hand in each text format."""
+
+import numpy as np
+
+STIFFNESS = np.array([[4.5, -1.25, 0, 0], [-1.25, 3, -2e-3, 0], [0, -2e-3, 5e7, 1], [0, 0, 1, 2.5]])
+
+MARKET = """\
+%%MatrixMarket matrix coordinate real symmetric
+% a comment, with 1.5 numbers
+4 4 7
+1 1 4.5
+2 1 -1.25
+2 2 3
+3 2 -2.0e-3
+3 3 5.0e7
+4 3 1
+4 4 2.5
+"""
+
+# The values touch, as Fortran's fields may.
+HARWELL_BOEING = """\
+A small stiffness matrix                                                SMALL
+             4             1             1             2             0
+RSA                        4             4             7             0
+(16I1)          (16I1)          (4D11.5)
+13578
+1223344
+0.45000D+01-.12500D+010.30000D+01-.20000D-02
+0.50000D+080.10000D+010.25000D+01
+"""
+
+RUTHERFORD_BOEING = """\
+A small stiffness matrix                                                small
+             5             1             1             3
+rsa                        4             4             7             0
+(40i2)          (40i2)          (1p,3e12.4)
+ 1 3 5 7 8
+ 1 2 2 3 3 4 4
+  4.5000E+00 -1.2500E+00  3.0000E+00
+ -2.0000E-03  5.0000E+07  1.0000E+00
+  2.5000E+00
+"""
+
+# One number to a line, and a load vector after the matrix.
+ANSYS = (
+    "Stiffness matrix in Harwell-Boeing format\n"
+    + "".join(f"{count:14}" for count in (23, 5, 7, 7, 4))
+    + "\nRSA           "
+    + "".join(f"{count:14}" for count in (4, 4, 7, 0))
+    + "\n(I14)           (I14)           (d25.15)            (d25.15)\nF                          1             4\n"
+    + "".join(f"{index:14}\n" for index in (1, 3, 5, 7, 8, 1, 2, 2, 3, 3, 4, 4))
+    + "".join(f"{value:25.15E}\n".replace("E", "D") for value in (4.5, -1.25, 3, -2e-3, 5e7, 1, 2.5, 9, 9, 9, 9))
+)
+
+CALCULIX = """\
+1 1  4.5000e+00
+1 2 -1.2500e+00
+2 2  3.0000e+00
+2 3 -2.0000e-03
+3 3  5.0000e+07
+3 4  1.0000e+00
+4 4  2.5000e+00
+"""
+
+ABAQUS_COORDINATE = "".join(f"{i + 1} {j + 1} {STIFFNESS[i, j]: .15e}\n" for i, j in zip(*STIFFNESS.nonzero()))
+
+# An internal node, a gap in the node numbers, and the degrees of freedom 1, 2 and 6 of a plane frame.
+ABAQUS_NODES = """\
+-1,1, -1,1,  4.5000e+00
+7,1, -1,1, -1.2500e+00
+7,1, 7,1,  3.0000e+00
+7,6, 7,1, -2.0000e-03
+7,6, 7,6,  5.0000e+07
+120,2, 7,6,  1.0000e+00
+120,2, 120,2,  2.5000e+00
+"""
+
+TABLE = """\
+4.5,-1.25,0,0
+-1.25,3,-0.002,0
+0,-0.002,5e7,1
+0,0,1,2.5
+"""
+
+TEXTS = {
+    "market": MARKET,
+    "harwell-boeing": HARWELL_BOEING,
+    "rutherford-boeing": RUTHERFORD_BOEING,
+    "ansys": ANSYS,
+    "calculix": CALCULIX,
+    "abaqus-coordinate": ABAQUS_COORDINATE,
+    "abaqus-nodes": ABAQUS_NODES,
+    "table": TABLE,
+}
+
+
+def dense(matrix):
+    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
