@@ -1,0 +1,65 @@
+"""The command `pmsrom`. Its exit status is 0, 2 for wrong usage or input, and 1 for a computation that failed."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import sys
+from collections.abc import Sequence
+
+from pmsrom.cli import launch
+from pmsrom.cli.console import Console
+from pmsrom.cli.parser import build_parser, split_petsc_options
+from pmsrom.errors import Error, InputError
+
+__all__ = ["main"]
+
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, by default the process's own, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    console = Console(speaks=launch.launcher_rank() == 0, as_json="--json" in words)
+    try:
+        return _run(words, console)
+    except Error as error:
+        console.fail(error)
+        return console.status(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        console.warn("interrupted")
+        return launch.abort(INTERRUPTED)
+    except MemoryError:
+        print("pmsrom: error: out of memory; use more ranks or --solver iterative", file=sys.stderr)
+        return launch.abort(1)
+    except Exception:
+        # It may have struck this rank alone, and the others would wait for ever.
+        sys.excepthook(*sys.exc_info())
+        return launch.abort(1)
+
+
+def _run(words: list[str], console: Console) -> int:
+    launch.restore_signals()
+    parser = build_parser()
+    own, petsc_options = split_petsc_options(words, parser)
+    try:
+        with contextlib.redirect_stdout(sys.stdout if console.speaks else io.StringIO()):
+            options = parser.parse_args(own or ["--help"])
+    except SystemExit:
+        return 0 if own else console.status(2)
+    console.quiet = options.quiet
+    if not options.parallel:
+        if petsc_options:
+            raise InputError(f"{petsc_options[0]} is no option of 'pmsrom {options.command}', which does not use PETSc")
+        if console.speaks:
+            options.run(options, console)
+        return 0
+    options.check(options)
+    comm = launch.start_petsc(petsc_options)
+    console.join(comm)
+    options.run(options, console, comm)
+    for name in launch.unused(petsc_options):
+        console.warn(
+            f"the PETSc option {name} was not used; pmsrom's begin -pmsrom_shift_, -pmsrom_axis_ or -pmsrom_verify_"
+        )
+    return 0

@@ -1,0 +1,84 @@
+"""All that the command prints. Rank 0 alone speaks: results on standard output, the rest on standard error."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pmsrom.errors import Error
+
+# The library's messages name its keywords, and a user of the command needs the flags.
+KEYWORDS = re.compile(r"\b(keep_unstable)(?:=True)?|\b(axis_tol|zero_tol)\b=?|\b(order|tol|band|horizon|solver)=")
+
+
+@dataclass
+class Console:
+    speaks: bool
+    as_json: bool = False
+    quiet: bool = False
+    joined: bool = False
+
+    def join(self, comm: Any) -> None:
+        self.speaks, self.joined = comm.rank == 0, True
+
+    def status(self, status: int) -> int:
+        """A launcher ends the job when any rank fails. Without MPI to wait in, that could cut off rank 0's message."""
+        return status if self.speaks or self.joined else 0
+
+    def result(self, text: str, data: dict[str, Any]) -> None:
+        if self.speaks and self.as_json:
+            print(json.dumps(_plain(data), indent=2), flush=True)
+        elif self.speaks and not self.quiet:
+            print(text, flush=True)
+
+    def warn(self, message: str) -> None:
+        if self.speaks:
+            print(f"pmsrom: {message}", file=sys.stderr, flush=True)
+
+    def fail(self, error: Error) -> None:
+        message = KEYWORDS.sub(_flag, str(error))
+        self.warn(f"error: {message}")
+        if self.as_json:
+            self.result("", {"error": message, "kind": type(error).__name__})
+
+    @contextmanager
+    def progress(self) -> Iterator[Callable[[str], None]]:
+        """A function that shows the present step on a terminal, and leaves no trace."""
+        if self.quiet or not self.speaks or not sys.stderr.isatty():
+            yield lambda step: None
+            return
+        import rich.console
+        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        terminal = rich.console.Console(stderr=True)
+        with Progress(*columns, console=terminal, transient=True, redirect_stdout=False) as display:
+            task = display.add_task("", total=None)
+            # PETSc keeps the interpreter's lock, so the display's own thread may not get a turn.
+            yield lambda step: display.update(task, description=step, refresh=True)
+
+
+def _flag(match: re.Match[str]) -> str:
+    name = next(filter(None, match.groups()))
+    return f"--{name.replace('_', '-')}{' ' if match[0].endswith('=') else ''}"
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON has no arrays, complex numbers or infinities."""
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return _plain([value.real, value.imag])
+    return None if isinstance(value, float) and not math.isfinite(value) else value

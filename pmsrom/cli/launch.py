@@ -1,0 +1,58 @@
+"""The process: its rank, its signals, and the start of PETSc, which only the command may give options to."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from typing import Any
+
+RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
+# PETSc reads these as it ends, which is after the check for unused options.
+READ_AT_EXIT = ("-log_", "-options_", "-malloc_", "-memory_", "-objects_", "-citations", "-mpidump")
+
+
+def launcher_rank() -> int:
+    """This process's rank as mpiexec states it, so that the commands that need no MPI do not start it."""
+    return next((int(os.environ[name]) for name in RANK_VARIABLES if os.environ.get(name, "").isdigit()), 0)
+
+
+def restore_signals() -> None:
+    """End quietly on a closed pipe and at once on SIGTERM. PETSc would report both as a crash."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def start_petsc(options: list[str]) -> Any:
+    """Start PETSc with these options, and return the world's communicator."""
+    # If one is missing, the import below says how to get it.
+    with contextlib.suppress(ImportError):
+        import mpi4py.MPI  # noqa: F401
+        import petsc4py
+
+        petsc4py.init(["pmsrom", *options])
+    from pmsrom.parallel.runtime import MPI
+
+    restore_signals()
+    return MPI.COMM_WORLD
+
+
+def unused(options: list[str]) -> list[str]:
+    """The options that nothing asked for, where this petsc4py can tell."""
+    from pmsrom.parallel.runtime import PETSc
+
+    database = PETSc.Options()
+    names = [word for word in options if word[:1] == "-" and word[1:2].isalpha() and not word.startswith(READ_AT_EXIT)]
+    return [name for name in names if not database.used(name[1:])] if hasattr(database, "used") else []
+
+
+def abort(status: int) -> int:
+    """End the other ranks too, if there are any."""
+    MPI = sys.modules.get("mpi4py.MPI")
+    if MPI and MPI.Is_initialized() and MPI.COMM_WORLD.size > 1:
+        sys.stderr.flush()
+        MPI.COMM_WORLD.Abort(status)
+    return status

@@ -1,0 +1,74 @@
+"""The flags that name a full model's files."""
+
+from __future__ import annotations
+
+import argparse
+
+from pmsrom.errors import InputError
+from pmsrom.io.formats import split_source
+from pmsrom.io.roles import FLAGS, Request
+
+JOINED = ("B", "C", "C_velocity")
+GROUPS = {
+    "first order, E x' = A x + B u, y = C x + D u": {
+        "A": "the system matrix",
+        "E": "the mass matrix (default: the identity)",
+        "D": "the feedthrough",
+        "x0": "the initial state",
+        "energy": "the matrix H of the energy x'Hx / 2",
+    },
+    "second order, M q'' + G q' + K q = B u, y = C q": {
+        "M": "M, or the word identity",
+        "K": "K",
+        "damping": "G",
+        "C_velocity": "outputs that read velocities, added to C q",
+        "q0": "the initial displacements",
+        "v0": "the initial velocities",
+    },
+    "inputs and outputs": {
+        "B": "a column for each input; repeat it to join files",
+        "C": "a row for each output; repeat it to join files (default: the whole state)",
+    },
+}
+
+
+def add_sources(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "model",
+        nargs="?",
+        metavar="MODEL",
+        help="FILE[:STRUCT], a MAT or .npz file with A, B, C and optionally E, D, x0, or with M, K, B, C and "
+        "optionally the damping D. A flag overrides the variable of its role",
+    )
+    for title, roles in GROUPS.items():
+        group = parser.add_argument_group(title)
+        for role, meaning in roles.items():
+            group.add_argument(FLAGS[role], dest=role, action="append", metavar="FILE[:VAR]", help=meaning)
+    for flag, meaning in (("--input-rows", "unit loads at"), ("--output-rows", "outputs that read")):
+        meaning += " these rows, counted from 1; NODE:DOF for Abaqus files that name nodes"
+        group.add_argument(flag, nargs="+", action="extend", default=[], metavar="ROW", help=meaning)
+    group = parser.add_argument_group("reading")
+    group.add_argument("--mirror", action="store_true", help="mirror a triangular A or E too, as M and K always are")
+    add_decimal(group)
+
+
+def add_decimal(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark, where a table leaves it open")
+
+
+def request(options: argparse.Namespace) -> Request:
+    sources = {role: given for role in FLAGS if (given := getattr(options, role))}
+    if not options.model and not sources:
+        raise InputError(
+            f"no model is named; give a file before any PETSc option, or flags (see 'pmsrom {options.command} --help')"
+        )
+    for role, given in sources.items():
+        if len(given) > 1 and role not in JOINED:
+            raise InputError(f"{FLAGS[role]} is given {len(given)} times")
+    inputs, outputs = (" ".join(rows).replace(",", " ").split() for rows in (options.input_rows, options.output_rows))
+    return Request(options.model, sources, inputs, outputs, options.mirror, options.decimal)
+
+
+def paths(files: Request) -> list[str]:
+    named = [files.model, *(source for group in files.sources.values() for source in group)]
+    return [split_source(source)[0] for source in named if source]
