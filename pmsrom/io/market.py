@@ -51,7 +51,7 @@ def _kind(text: Text, banner: int) -> tuple[bool, int]:
     """Whether entries come with coordinates, and the sign with which they are mirrored."""
     line = text.data[banner : text.after(banner)].strip()
     words = SEPARATORS.split(line.lower().partition(b"matrixmarket")[2])[1:]
-    kind, layout, field, symmetry = (*words, b"", b"", b"")[:4]
+    kind, layout, field, symmetry = (words + [b""] * 4)[:4]
     if field == b"complex":
         raise text.error(banner, "the entries are complex, and pmsrom reduces real models only")
     if field == b"pattern":

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.io
 
 from pmsrom.errors import InputError
+from pmsrom.io import matlab_check
 from pmsrom.io.stored import Stored, check_size, in_memory, is_matrix
 
 
@@ -32,6 +33,8 @@ def read(path: str, file: IO[bytes], head: bytes) -> dict[str, Stored]:
     if order := _version_4_order(head):
         rows, columns = struct.unpack(f"{order}2i", head[4:12])
         check_size(path, rows, columns, rows * columns)
+    else:
+        matlab_check.check(path, file, "<" if head[126:128] == b"IM" else ">")
     with warnings.catch_warnings(action="ignore"):
         variables = scipy.io.loadmat(file)
     found = {}

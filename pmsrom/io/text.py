@@ -66,6 +66,8 @@ def decode(path: str, data: bytes) -> Text:
     """Undo byte-order marks, UTF-16 and foreign line ends. A code page can only affect comments, so it stays."""
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), None) or _unmarked_utf16(data[:400])
     if encoding:
+        if len(data) % 2:
+            raise InputError(f"{path} is UTF-16 text that is cut off within a character")
         data = data.decode(encoding).encode()
     if b"\0" in data[:4096]:
         raise InputError(

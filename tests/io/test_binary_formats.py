@@ -149,6 +149,12 @@ def csr_archive(**changes):
     return saved(np.savez, **arrays | changes)
 
 
+def edited_mat(offset, byte):
+    content = bytearray(saved(scipy.io.savemat, {"W": WIDE, "V": WIDE}))
+    content[offset] = byte
+    return bytes(content)
+
+
 def npy_header(shape):
     return saved(np.lib.format.write_array_header_1_0, {"descr": "<f8", "fortran_order": False, "shape": shape})
 
@@ -160,6 +166,9 @@ def npy_header(shape):
         (saved(scipy.io.savemat, {"W": sp.csc_matrix(1j * WIDE)}), "W has complex entries"),
         (saved(scipy.io.savemat, {"title": "text"}), "holds no matrices"),
         (struct.pack("<5i2s", 0, 10**6, 10**6, 0, 2, b"W"), "over the limit"),
+        # Each of these crashes SciPy's reader: an unknown type of number, and a complex flag without its part.
+        (edited_mat(176, 200), "parts that its class does not allow"),
+        (edited_mat(145, 8), "parts that its class does not allow"),
         (saved(np.save, np.ones((2, 2, 2))), "not a matrix"),
         (npy_header((10**12,)), "over the limit"),
         (npy_header((10**5, 10**5)), "cut off"),

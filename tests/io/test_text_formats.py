@@ -154,6 +154,9 @@ def test_repeated_matrix_market_entries_are_added_and_reported(write, caplog):
         ("1.5,2\n3\n4,5\n", "line 2: expected 2 numbers, but found 1"),
         ("1.5,,2\n", "line 1: a field is empty"),
         ("1.234,5;2\n", "line 1: .* thousands separators"),
+        # Found by fuzzing.
+        ("%%MatrixMarket2", "line 1: expected a banner"),
+        ("a\0 ", "UTF-16 text that is cut off"),
         # A failed first row must not pass for a title or a comment.
         ("n/a,1.5\n2,3\n", "line 1: 'n/a' is not a number"),
         ("#DIV/0!,1.5\n2,3\n", "line 1: '#DIV/0!' is not a number"),
