@@ -1,0 +1,55 @@
+"""The methods that the paper compares against. All are collective.
+
+They do not split the system, and only balanced truncation promises stability. The report of the
+returned model says when it is unstable.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pmsrom.errors import InputError
+from pmsrom.model import ReducedModel
+from pmsrom.projection.assembly import project
+from pmsrom.projection.balancing import Factor, balanced_bases
+from pmsrom.projection.bases import pod
+from pmsrom.projection.gramian import gramians
+from pmsrom.projection.petrov_galerkin import Projection
+from pmsrom.projection.standard import space_of
+from pmsrom.systems import FirstOrderSystem
+
+__all__ = ["balanced_pod", "balanced_truncation", "pod_galerkin", "shift_reduce_shift_back"]
+
+
+def pod_galerkin(system: FirstOrderSystem, snapshots: Any, order: int) -> ReducedModel:
+    """Φ' E Φ z' = Φ' A Φ z + Φ' B u, with Φ the POD basis of the snapshots."""
+    test = trial = pod(space_of(system).tall(snapshots, "the snapshots"), order)
+    if system.E is not None:
+        test = system.E.T @ trial
+        try:
+            test = test @ np.linalg.inv(trial.T @ test)
+        except np.linalg.LinAlgError:
+            raise InputError("E is singular on the POD basis") from None
+    return project(system, Projection(trial, test))
+
+
+def balanced_pod(system: FirstOrderSystem, snapshots: Any, dual_snapshots: Any, order: int) -> ReducedModel:
+    """Balance the empirical Gramians S S' and R R' of the snapshots S and the dual snapshots R."""
+    trial, test, _ = balanced_bases(Factor(dual_snapshots), Factor(snapshots), order, space_of(system))
+    return project(system, Projection(trial, test))
+
+
+def balanced_truncation(system: FirstOrderSystem, order: int, *, regularisation: float = 0.0) -> ReducedModel:
+    """Balance the Gramians of an asymptotically stable system."""
+    return shift_reduce_shift_back(system, order, 0.0, regularisation=regularisation)
+
+
+def shift_reduce_shift_back(
+    system: FirstOrderSystem, order: int, shift: float, *, regularisation: float = 0.0
+) -> ReducedModel:
+    """Project the system on the bases of balanced truncation for A - shift I. Its poles lie left of `shift`."""
+    space_of(system)
+    pair = gramians(system, shift=shift, regularisation=regularisation)
+    return balanced_pod(system, pair.controllability.columns, pair.observability.columns, order)

@@ -1,0 +1,101 @@
+"""The conditions of the paper's Methods. Each refusal names the one that failed."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pmsrom.errors import InputError
+from pmsrom.projection.space import Linear, Space, Tall, join, norm, qr
+
+# How far an identity may be off, relative to its terms: half the digits, as the inputs are themselves computed.
+IDENTITY_TOL = 1e-8
+# An eigenvalue of a matrix with unit diagonal cannot be told from zero below this.
+DEFINITE_TOL = 1e-14
+# Up to this size a matrix is tested for definiteness in full.
+FULL_CHECK_LIMIT = 400
+# A larger one is tested on this many Lanczos vectors, which find the ends of its spectrum first.
+LANCZOS_STEPS = 40
+
+
+def require_order(order: Any, available: int, source: str) -> None:
+    require_count(order, "the order")
+    if order > available:
+        raise InputError(f"order {order} was asked for, but {source} only {available} independent directions")
+
+
+def require_count(value: Any, name: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
+        raise InputError(f"{name} must be a positive integer, not {value!r}")
+
+
+def pairs(order: Any) -> int:
+    """Half of an even order."""
+    require_count(order, "the order")
+    if order % 2:
+        raise InputError(f"the marginal order {order} is odd, but each oscillator has two states")
+    return order // 2
+
+
+def require_equal(left: Tall, right: Tall, failure: str, scale: float = 0.0) -> None:
+    """Refuse with `failure` unless the two agree, relative to their own size or to `scale`."""
+    gap, size = norm(left - right), max(norm(left), norm(right), scale)
+    if not gap <= IDENTITY_TOL * size:
+        raise InputError(f"{failure} (relative mismatch {gap / size:.1e})")
+
+
+def require_symmetric(M: Linear, space: Space, failure: str, sign: float = 1.0) -> None:
+    """M' = sign M, tested on random vectors."""
+    probes = space.probes(2)
+    require_equal(M.T @ probes, (M @ probes) * sign, failure)
+
+
+def require_definite(M: Linear, space: Space, failure: str, trial: Tall | None = None) -> None:
+    """The symmetric M is positive definite: on `trial`, and as far as `search_space` can tell."""
+    for basis in [search_space(M, space), *([] if trial is None else [trial])]:
+        small = symmetric_part(basis.T @ (M @ basis))
+        if not space.once(lambda small=small: is_definite(small)):  # type: ignore[misc]
+            values = np.linalg.eigvalsh(small)
+            raise InputError(f"{failure}: its quadratic form ranges from {values[0]:.3g} to {values[-1]:.3g}")
+
+
+def require_independent(trial: Tall, name: str) -> None:
+    if trial.shape[1] == 0:
+        raise InputError(f"{name} has no columns")
+    if not Space.of(trial, name).once(lambda gram=trial.T @ trial: is_definite(gram)):  # type: ignore[misc]
+        raise InputError(f"the columns of {name} are linearly dependent; take its leading directions with bases.pod")
+
+
+def is_definite(small: np.ndarray) -> bool:
+    diagonal = np.diag(small)
+    if diagonal.min() <= 0:
+        return False
+    scale = np.sqrt(diagonal)
+    return bool(np.linalg.eigvalsh(small / np.outer(scale, scale))[0] > DEFINITE_TOL)
+
+
+def symmetric_part(small: np.ndarray) -> np.ndarray:
+    return (small + small.T) / 2
+
+
+def search_space(M: Linear, space: Space) -> Tall:
+    """An orthonormal basis on which to look for the extreme eigenvalues of the symmetric M."""
+    if space.size <= FULL_CHECK_LIMIT:
+        return space.share(np.eye(space.size))
+    basis = qr(space.probes(1))[0]
+    for _ in range(LANCZOS_STEPS):
+        image = M @ basis[:, -1:]
+        new = without(basis, image)
+        if (length := norm(new)) <= IDENTITY_TOL * norm(image):
+            break
+        basis = join([basis, new * (1 / length)])
+    return basis
+
+
+def without(basis: Tall, X: Tall) -> Tall:
+    """The part of X that is orthogonal to an orthonormal basis. The second pass removes the rounding of the first."""
+    for _ in range(2):
+        X = X - basis @ (basis.T @ X)
+    return X

@@ -1,0 +1,149 @@
+"""Inner-product projection, which keeps an asymptotically stable system asymptotically stable.
+
+`Theta` is a Lyapunov matrix: symmetric positive definite, with A' Θ + Θ A ⪯ 0. Every method returns
+bases with Φ' Θ Φ = N and Ψ = Θ Φ N^-1, and has checked that Ψ' A Φ is Hurwitz. All are collective.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.errors import InputError
+from pmsrom.projection.balancing import Factor, balanced_bases, gramian_operator, unwrapped
+from pmsrom.projection.conditions import (
+    IDENTITY_TOL,
+    require_definite,
+    require_independent,
+    require_symmetric,
+    search_space,
+    symmetric_part,
+)
+from pmsrom.projection.lyapunov import lyapunov_matrix, require_hurwitz
+from pmsrom.projection.operators import Action, product
+from pmsrom.projection.petrov_galerkin import Projection
+from pmsrom.projection.roots import dense_power, inverse_root
+from pmsrom.projection.space import Linear, Space, Tall, norm, qr, svd
+from pmsrom.projection.standard import dynamics
+
+__all__ = ["CanonicalForm", "balance", "canonical_form", "from_basis", "transport"]
+
+
+@dataclass(frozen=True)
+class CanonicalForm:
+    """`A` is G^-1 A G, whose symmetric part is negative, and G' Θ G = I."""
+
+    G: np.ndarray
+    G_inverse: np.ndarray
+    A: np.ndarray
+
+
+def balance(A: Any, primal: Any, dual: Any, order: int, *, tol: float = IDENTITY_TOL) -> Projection:
+    """Method 1: balance the paper's Ξ (`primal`) and Ξ' (`dual`), so that Φ' Ξ Φ = Ψ' Ξ' Ψ = Σ.
+
+    Each is a matrix or a `Factor`. One of A' Ξ + Ξ A ⪯ 0 and A Ξ' + Ξ' A' ⪯ 0 must hold, to the
+    relative accuracy `tol`: raise it for factors from an iterative Lyapunov solver.
+    """
+    A, space = dynamics(A, unwrapped(primal), unwrapped(dual))
+    trial, test, values = balanced_bases(primal, dual, order, space)
+    excess = _lyapunov_excess(A, gramian_operator(primal, space, "primal"), space, trial)
+    if not excess <= tol:
+        excess = min(excess, _lyapunov_excess(A.T, gramian_operator(dual, space, "dual"), space, test))
+    if not excess <= tol:
+        raise InputError(
+            f"neither Gramian satisfies its Lyapunov inequality (relative excess {excess:.1e}), "
+            "so stability is not assured; baselines.balanced_pod balances without this condition"
+        )
+    return _checked(A, Projection(trial, test, np.diag(values[:order]), values), space)
+
+
+def from_basis(A: Any, trial: Any, Theta: Any) -> Projection:
+    """Method 2: the test basis that makes any trial basis stable."""
+    A, space = dynamics(A, trial, Theta)
+    trial = space.tall(trial, "the trial basis")
+    require_independent(trial, "the trial basis")
+    return _completed(A, trial, checked_lyapunov(A, Theta, space, trial), space)
+
+
+def transport(A: Any, basis: Any, Theta: Any, *, M0: Any = None, N: Any = None) -> Projection:
+    """Method 3: Φ = G Φ0 G̃^-1, with G = Θ^-1/2 M0^1/2 and G̃ = N^-1/2 N0^1/2.
+
+    `basis` is Φ0, made for the inner product `M0` (a matrix or a `Factor`), and N0 = Φ0' M0 Φ0.
+    M0 and N default to the identity.
+    """
+    A, space = dynamics(A, basis, Theta, unwrapped(M0))
+    basis = space.tall(basis, "the basis")
+    Theta = checked_lyapunov(A, Theta, space)
+    if isinstance(M0, Factor):
+        U, values = svd(space.tall(M0.columns, "the factor of M0"))
+        basis = (U * values) @ (U.T @ basis)
+    elif M0 is not None:
+        M0 = _inner_product(M0, space, "M0")
+        basis = M0 @ inverse_root(M0, basis, space, "M0")
+    require_independent(basis, "the basis, measured by M0,")
+    N0 = basis.T @ basis
+    mixing = space.once(lambda: dense_power(N0, -0.5, "N0"))
+    if N is not None:
+        small = Space(len(N0))
+        mixing = mixing @ dense_power(small.dense(_inner_product(N, small, "N"), "N", "lower the order"), 0.5, "N")
+    trial = inverse_root(Theta, basis @ mixing, space, "Theta")
+    return from_basis(A, trial, Theta)
+
+
+def canonical_form(A: Any, Theta: Any = None) -> CanonicalForm:
+    """Appendix B, for a dense problem: G = Θ^-1/2. By default Θ solves A' Θ + Θ A = -I."""
+    A, space = dynamics(A, Theta)
+    refusal = "the canonical form", "use from_basis, which needs none"
+    dense = space.dense(A, *refusal)
+    Theta = space.dense(checked_lyapunov(A, lyapunov_matrix(A) if Theta is None else Theta, space), *refusal)
+    G, inverse = space.once(lambda: [dense_power(Theta, power, "Theta") for power in (-0.5, 0.5)])
+    return CanonicalForm(G, inverse, inverse @ dense @ G)
+
+
+def _inner_product(M: Any, space: Space, name: str, trial: Tall | None = None) -> Linear:
+    M = space.operator(M, name)
+    require_symmetric(M, space, f"{name} is not symmetric")
+    require_definite(M, space, f"{name} is not positive definite", trial)
+    return M
+
+
+def checked_lyapunov(A: Linear, Theta: Any, space: Space, trial: Tall | None = None) -> Linear:
+    Theta = _inner_product(Theta, space, "Theta", trial)
+    if (excess := _lyapunov_excess(A, Theta, space, trial)) > IDENTITY_TOL:
+        raise InputError(
+            f"Theta fails the Lyapunov inequality: A' Θ + Θ A has a positive eigenvalue (relative size {excess:.1e}); "
+            "lyapunov_matrix(A) gives a matrix that satisfies it"
+        )
+    return Theta
+
+
+def _lyapunov_excess(A: Linear, Theta: Linear, space: Space, trial: Tall | None) -> float:
+    """The largest eigenvalue found of A' Θ + Θ A, relative to Θ A."""
+    half = product(space, Theta, A)
+
+    def rate(X: Tall) -> Tall:
+        return half @ X + half.T @ X
+
+    def excess(basis: Tall) -> float:
+        image = half @ basis
+        small, size = basis.T @ image, norm(image)
+        return space.once(lambda: np.linalg.eigvalsh(symmetric_part(small))[-1] / size if size else 0.0)
+
+    found = excess(search_space(Action(space, rate, rate), space))
+    return found if trial is None else max(found, excess(qr(trial)[0]))
+
+
+def _completed(A: Linear, trial: Tall, Theta: Linear, space: Space) -> Projection:
+    image = Theta @ trial
+    N = symmetric_part(trial.T @ image)
+    return _checked(A, Projection(trial, image @ la.cho_solve(la.cho_factor(N), np.eye(len(N))), N), space)
+
+
+def _checked(A: Linear, projection: Projection, space: Space) -> Projection:
+    reduced = projection.test.T @ (A @ projection.trial)
+    failure = "the Lyapunov inequality is not strict on this basis, and the reduced matrix"
+    space.once(lambda: require_hurwitz(reduced, failure))
+    return projection

@@ -1,0 +1,107 @@
+"""Systems and their parts in the paper's form x' = A x + B u. With a mass matrix, A means E^-1 A."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pmsrom.errors import InputError
+from pmsrom.projection.operators import Action, product
+from pmsrom.projection.solves import factorise
+from pmsrom.projection.space import Linear, Space, Tall
+from pmsrom.systems import FirstOrderSystem
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """An invariant part of `system`: its state is test' x, and it adds trial @ state to x.
+
+    `A`, `B`, `Ct` and `x0` are in the part's own coordinates. They are NumPy arrays if its bases
+    are dense, and distributed if not. `Ct` and `x0` are None where the system's are.
+    """
+
+    A: Linear
+    B: Tall
+    Ct: Tall | None
+    x0: Tall | None
+    trial: Any
+    test: Any
+    system: FirstOrderSystem = field(repr=False)
+
+    @property
+    def size(self) -> int:
+        """The number of its coordinates."""
+        return self.A.shape[0]
+
+    def coordinates(self, states: Any, dual: bool = False) -> Tall:
+        """The part's share of states or snapshots of the system, or with `dual` of its dual. Collective."""
+        return (self.trial if dual else self.test).T @ space_of(self.system).tall(states, "the states")
+
+    def lift(self, coordinates: Any, dual: bool = False) -> Tall:
+        """States of the system, or with `dual` of its dual, from the part's coordinates. Collective."""
+        space = Space(self.size).following(self.A)
+        own = space.tall(coordinates, "the part's coordinates")
+        if space.layout is None:
+            # Each rank computed its own copy, and different hardware may choose different signs.
+            own = space_of(self.system).once(lambda: own)
+        return (self.test if dual else self.trial) @ own
+
+
+def space_of(system: Any) -> Space:
+    if not isinstance(system, FirstOrderSystem):
+        raise InputError(
+            f"pmsrom.projection takes a FirstOrderSystem, not a {type(system).__name__}; "
+            "write a second-order model with the state [q; M v]"
+        )
+    return Space(system.size, system.layout)
+
+
+def mass_inverse(system: FirstOrderSystem) -> Action:
+    space = space_of(system)
+    if system.E is None:
+        return product(space)
+    solver = factorise(system.E, "E is singular, and the paper's methods need x' = E^-1 A x; use pmsrom.reduce")
+    return Action(space, solver.solve, lambda X: solver.solve(X, transpose=True))
+
+
+def as_part(source: Any) -> Part:
+    """A part as it is, or a whole system as its own only part."""
+    if isinstance(source, Part):
+        return source
+    space, inverse = space_of(source), mass_inverse(source)
+    A = source.A if source.E is None else product(space, inverse, source.A)
+    return Part(A, inverse @ source.B, source.Ct, source.x0, product(space), product(space), source)
+
+
+def subsystem(whole: Part, A: Linear, trial: Any, test: Any) -> Part:
+    """The part of the whole system that has these bases and this matrix."""
+    Ct = None if whole.Ct is None else trial.T @ whole.Ct
+    x0 = None if whole.x0 is None else test.T @ whole.x0
+    return Part(A, test.T @ whole.B, Ct, x0, trial, test, whole.system)
+
+
+def dynamics(A: Any, *others: Any) -> tuple[Linear, Space]:
+    """The operator of a matrix, a system or a part, and the space that it shares with the `others`."""
+    if isinstance(A, Part) or hasattr(A, "frequency_response"):
+        A = as_part(A).A
+    space = Space.of(A, "A", *others)
+    return space.operator(A, "A"), space
+
+
+def dual(system: FirstOrderSystem, negative: bool = False) -> FirstOrderSystem:
+    """The dual system (A', C', B'), or the negative dual (-A', C', B'). It has no initial state. Collective."""
+    space_of(system)
+    if system.Ct is None:
+        raise InputError("the dual is driven by C', so the system needs a C")
+    A = system.A.T
+    if negative:
+        from pmsrom.parallel.operator import combine
+
+        A = combine([(-1.0, A)])
+    return FirstOrderSystem(
+        A,
+        system.Ct,
+        system.B if system.B.shape[1] else None,
+        E=None if system.E is None else system.E.T,
+        D=None if system.D is None else system.D.T,
+    )
