@@ -9,4 +9,27 @@ from pmsrom.errors import (
     ToleranceError,
     UnstableError,
 )
+from pmsrom.inspection import inspect
+from pmsrom.model import ReducedModel, load
+from pmsrom.reduction import reduce
 from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
+from pmsrom.verification import verify
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "ComputationError",
+    "DependencyError",
+    "Error",
+    "FirstOrderSystem",
+    "InputError",
+    "OrderError",
+    "ReducedModel",
+    "SecondOrderSystem",
+    "ToleranceError",
+    "UnstableError",
+    "inspect",
+    "load",
+    "reduce",
+    "verify",
+]

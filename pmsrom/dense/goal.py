@@ -118,16 +118,12 @@ class Samples:
         return np.hstack(list(states)), np.hstack(list(duals))
 
 
-def port_weights(goal: Goal, points: Array, inputs: int, ports: int, balance: float) -> Array:
-    """A factor for each point and input. The initial state, if there is one, is the last input, times `balance`.
-
-    Over a horizon inputs are judged by their step responses.
-    """
-    weights = np.ones((len(points), ports), complex)
+def probe_columns(goal: Goal, points: Array, inputs: int, ports: int, width: int = WIDTH) -> Array:
+    """The input combinations at each point. Over a horizon the `inputs` are judged by their step responses."""
+    columns = combinations(len(points), ports, width).astype(complex)
     if goal.horizon:
-        weights[:, :inputs] /= goal.horizon * points[:, None]
-    weights[:, inputs:] *= balance
-    return weights
+        columns[:, :inputs] /= goal.horizon * points[:, None, None]
+    return columns
 
 
 def error_scale(goal: Goal, points: Array, size: Array, peak: float) -> Array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg as la
+from scipy.optimize import linear_sum_assignment
 
 from pmsrom.arrays import EPS, Array
 from pmsrom.dense.oscillators import from_modes, groups
@@ -202,8 +203,6 @@ class _Finite:
 
 def _matching(wanted: Array, found: Array) -> Array:
     """The permutation that takes `found` to `wanted`, two orderings of nearly the same numbers."""
-    from scipy.optimize import linear_sum_assignment
-
     if np.allclose(wanted, found, rtol=1e-14, atol=0):
         return np.arange(len(found))
     return linear_sum_assignment(abs(wanted[:, None] - found))[1]

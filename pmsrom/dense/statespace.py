@@ -50,7 +50,9 @@ class Part:
 
     def select(self, states: Array | slice) -> Part:
         """The projection onto some of the coordinates."""
-        return Part(self.A[states][:, states], self.B[states], self.C[:, states], self.trial[:, states], self.test[:, states])
+        return Part(
+            self.A[states][:, states], self.B[states], self.C[:, states], self.trial[:, states], self.test[:, states]
+        )
 
     def empty(self) -> Part:
         return self.select(slice(0))

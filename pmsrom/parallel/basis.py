@@ -137,6 +137,19 @@ class Basis:
         vec.array[:] = self.local[:, column]
         return vec
 
+    def save(self, path: Any, numbering: Any = None) -> None:
+        """Write a file that any number of ranks can load. Collective."""
+        from pmsrom.parallel.basis_file import save_basis
+
+        save_basis(self, path, numbering)
+
+    @staticmethod
+    def load(path: Any, layout: Any = None, numbering: Any = None) -> Basis:
+        """Read a saved basis into a system's `layout`, or evenly over a communicator. Collective."""
+        from pmsrom.parallel.basis_file import load_basis
+
+        return load_basis(path, layout, numbering)
+
 
 @dataclass(frozen=True)
 class _Transposed:

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from pmsrom.arrays import Array
-from pmsrom.errors import ComputationError
+from pmsrom.errors import ComputationError, InputError
 from pmsrom.parallel.runtime import MPI, Comm
 
 Result = TypeVar("Result")
@@ -56,3 +56,12 @@ def total(comm: Comm, local: Array | float, operation: object = MPI.SUM) -> Arra
 def largest(comm: Comm, local: Array) -> float:
     """The largest entry on any rank, or minus infinity if there is none."""
     return float(total(comm, np.max(local, initial=-np.inf), MPI.MAX))
+
+
+def agreed(comm: Comm, check: Callable[[], Result]) -> Result:
+    """The result of `check`, which must succeed and be equal on every rank."""
+    with together(comm):
+        result = check()
+    if any(other != result for other in comm.allgather(result)):
+        raise InputError("the options differ between ranks; every rank must make the same call")
+    return result

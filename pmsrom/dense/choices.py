@@ -1,0 +1,164 @@
+"""For each number of states, the best reduction of the stable part and of the oscillating part."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.arrays import Array
+from pmsrom.dense import oscillators
+from pmsrom.dense.balancing import balance
+from pmsrom.dense.goal import RESONANT, Goal, Samples
+from pmsrom.dense.gramians import gramian_factor, real_factor
+from pmsrom.dense.resolvent import Resolvent
+from pmsrom.dense.statespace import Part
+
+# Eigenvectors worse conditioned than this make no usable coordinates.
+MOST_CONDITION = 1e8
+
+Method = Callable[[Part, Samples], Part | None]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`kept` is carried over whole and `projected` stands for the rest.
+
+    `tail` is twice the sum of the Hankel singular values that balanced truncation left out.
+    """
+
+    kept: Part
+    projected: Part
+    error: float
+    tail: float | None = None
+
+    @property
+    def order(self) -> int:
+        return self.kept.order + self.projected.order
+
+
+def _frontier(families: Iterable[Iterator[Choice]], limit: int, enough: float) -> list[Choice]:
+    """The choices, by size, that beat every smaller one. Each family ascends in size and is left once it is `enough`."""
+    found = []
+    for family in families:
+        for choice in family:
+            if choice.order > limit:
+                break
+            found.append(choice)
+            if choice.error <= enough:
+                limit = choice.order
+                break
+    best: list[Choice] = []
+    for choice in sorted(found, key=lambda choice: (choice.order, choice.error)):
+        if choice.order <= limit and (not best or choice.error < best[-1].error):
+            best.append(choice)
+    return best
+
+
+def oscillating_choices(kept: Part, rest: Part, samples: Samples, limit: int, enough: float) -> list[Choice]:
+    """Symplectic projections of `rest`: onto its heaviest modes, or onto the SVD of its sampled responses."""
+    target, count = samples.response(rest), rest.order // 2
+
+    def judged(parts: Iterable[Part]) -> Iterator[Choice]:
+        return (Choice(kept, part, samples.error(target - samples.response(part))) for part in parts)
+
+    families = [judged([rest.empty()])]
+    if count:
+        nearness = (
+            la.norm(samples.columns, axis=(1, 2)) / samples.scale / abs(samples.points - 1j * rest.frequencies[:, None])
+        )
+        ranking = np.argsort(-oscillators.residues(rest) * [samples.total(row) for row in nearness])
+        basis = oscillators.lift_basis(rest, *samples.snapshots(rest, 0.5), rate=samples.points.imag.max())
+        families += [
+            judged(oscillators.pick(rest, np.sort(ranking[: k + 1])) for k in range(count)),
+            judged(oscillators.cotangent_lift(rest, basis[:, : k + 1]) for k in range(basis.shape[1])),
+        ]
+    return _frontier(families, limit, enough)
+
+
+def stable_choices(part: Part, goal: Goal, samples: Samples, limit: int, enough: float) -> list[Choice]:
+    """Inner-product projections of `part`. Only stable ones are offered."""
+    if not part.order:
+        return [Choice(part, part, 0.0, 0.0)]
+    families = [_balanced_truncations(part, samples, goal.unrestricted)]
+    if not goal.unrestricted:
+        for kept, rest in _divisions(part, goal, samples, enough):
+            for bases in (_sampled_balancing, _modal_projection):
+                families.append(_projections(kept, rest, bases, goal, samples))
+    return _frontier(families, limit, enough)
+
+
+def _hankel_coordinates(part: Part) -> tuple[Part, Array]:
+    balancing = balance(gramian_factor(part.A, part.B), gramian_factor(part.A.T, part.C.T))
+    return part.project(balancing.trial, balancing.test), balancing.values
+
+
+def _decays(part: Part, margin: float = 0.0) -> bool:
+    poles = Resolvent(part.A).poles if part.order else np.zeros(0)
+    return bool((poles.real < -margin * abs(poles)).all())
+
+
+def _balanced_truncations(part: Part, samples: Samples, everywhere: bool) -> Iterator[Choice]:
+    """Method 1 on the two Gramians."""
+    target, (balanced, values) = samples.response(part), _hankel_coordinates(part)
+    for order in range(balanced.order + 1):
+        leading = balanced.select(slice(order))
+        # Equal singular values, or rounding among the last ones, can spoil the guarantee.
+        if _decays(leading):
+            error, tail = samples.error(target - samples.response(leading)), 2 * values[order:].sum()
+            # Over the whole axis the bound has the say, since samples can miss a peak.
+            yield Choice(part.empty(), leading, max(error, tail / samples.scale.min() * everywhere), tail)
+
+
+def _divisions(part: Part, goal: Goal, samples: Samples, enough: float) -> Iterator[tuple[Part, Part]]:
+    """Ways to keep poles of the band whole: the resonances, all of them, or none."""
+    form = Resolvent(part.A)
+    inside = goal.covers(abs(form.poles)) & (goal.horizon is None)
+    resonant = inside & (abs(form.poles.real) < RESONANT * abs(form.poles))
+    for chosen in {mask.tobytes(): mask for mask in (resonant, inside, inside & False)}.values():
+        kept, rest = (part.project(*form.invariant(mask)) for mask in (chosen, ~chosen))
+        yield _minimal(kept, samples, enough), rest
+
+
+def _minimal(part: Part, samples: Samples, enough: float) -> Part:
+    """Without the states that the ports neither reach nor see."""
+    balanced, values = _hankel_coordinates(part)
+    needed = balanced.select(slice(int((values > min(enough, 1e-11) * samples.scale.min()).sum())))
+    return needed if needed.order < part.order and _decays(needed) else part
+
+
+def _sampled_balancing(part: Part, samples: Samples) -> Part | None:
+    """Method 1 on the Gramians of the sampled responses. Accurate, but not always stable."""
+    balancing = balance(*map(real_factor, samples.snapshots(part, 0.5)))
+    return part.project(balancing.trial, balancing.test)
+
+
+def _modal_projection(part: Part, samples: Samples) -> Part | None:
+    """Method 2 on the SVD of the sampled responses, in modal coordinates, where I is a Lyapunov matrix."""
+    form = Resolvent(part.A)
+    values, vectors = la.eig(form.S)
+    vectors = form.Q @ vectors[:, values.imag >= 0]
+    paired = values[values.imag >= 0].imag > 0
+    modes = np.hstack([vectors.real, vectors.imag[:, paired]])
+    if np.linalg.cond(modes) > MOST_CONDITION:
+        return None
+    modal, owner = part.project(modes, la.inv(modes).T), np.r_[np.arange(len(paired)), np.flatnonzero(paired)]
+    load, reader = (np.bincount(owner, (matrix**2).sum(1))[owner] for matrix in (modal.B, modal.C.T))
+    stretch = ((load + 1e-24 * load.max() + 1e-300) / (reader + 1e-24 * reader.max() + 1e-300)) ** 0.25
+    modal = modal.project(np.diag(stretch), np.diag(1 / stretch))
+    states, duals = samples.snapshots(modal, 1.0)
+    basis = la.svd(real_factor(states if part.B.shape[1] <= len(part.C) else duals), full_matrices=False)[0]
+    return modal.project(basis, basis)
+
+
+def _projections(kept: Part, rest: Part, bases: Method, goal: Goal, samples: Samples) -> Iterator[Choice]:
+    ordered = bases(rest, samples) if rest.order else rest
+    if ordered is None:
+        return
+    target = samples.response(rest)
+    for order in range(min(ordered.order, goal.limit - kept.order) + 1):
+        leading = ordered.select(slice(order))
+        if _decays(leading, goal.axis_tol):
+            yield Choice(kept, leading, samples.error(target - samples.response(leading)))

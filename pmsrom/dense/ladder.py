@@ -1,0 +1,213 @@
+"""Algorithm 1 on the core: split it, reduce each part, and share any order between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.arrays import Array
+from pmsrom.dense import oscillators, rigid
+from pmsrom.dense.choices import Choice, oscillating_choices, stable_choices
+from pmsrom.dense.core import Core, Linearisation, linearise
+from pmsrom.dense.goal import Goal, Samples, combinations, error_scale, probe_columns, sizes
+from pmsrom.dense.gramians import is_definite
+from pmsrom.dense.refit import refit
+from pmsrom.dense.resolvent import Resolvent, response
+from pmsrom.dense.split import SAME_FREQUENCY, Parts, split
+from pmsrom.dense.statespace import Part
+from pmsrom.errors import OrderError, UnstableError
+
+# An axis pole whose residue is this small a share of the response is rounding noise.
+WEIGHTLESS = 1e-11
+# No error below this is pursued.
+ROUNDING = 1e-14
+# Frequencies are merged at the first of these relative distances with which the order suffices.
+MERGING = (SAME_FREQUENCY, 1e-8, 1e-6, 1e-4)
+# From this many undamped frequencies on, a model that cannot hold them all gets a range rather than an error.
+MANY_MODES = 6
+# Samples per decade.
+DENSITY = 16
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One model of the ladder. `error` is the estimate for the whole of it."""
+
+    oscillating: Choice
+    stable: Choice
+    order: int
+    error: float
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Every reduced model that one core gives, by ascending order and falling error.
+
+    `parts` is the unreduced split, and `floor` the error that no order removes.
+    """
+
+    goal: Goal
+    linear: Linearisation
+    parts: Parts
+    zero: Part
+    D: Array
+    rungs: list[Rung]
+    floor: float
+    peak: float
+    fitted: bool
+    notes: list[str]
+
+    def rung(self, order: int, tol: float | None = None) -> Rung:
+        """The smallest model that meets `tol`, or else the best one of at most `order` states."""
+        fitting = [rung for rung in self.rungs if rung.order <= order]
+        if not fitting:
+            first = self.rungs[0]
+            raise _too_small(order, self.zero.order, first.oscillating.order, self.parts.unstable.order)
+        return next((rung for rung in fitting if tol and rung.error <= tol), fitting[-1])
+
+
+def split_core(core: Core, goal: Goal) -> tuple[Linearisation, Parts]:
+    linear = linearise(core, goal.zero_tol)
+
+    def residuals(poles: Array, right: Array, left: Array) -> tuple[Array, Array]:
+        return core.pole_residuals(poles, linear.trial[0] @ right, linear.test @ left)
+
+    parts = split(linear.system, goal.axis_tol, goal.zero_tol, residuals, np.inf if core.exact else core.fastest)
+    if parts.spurious.order and core.symmetric and is_definite(core.primal.operator[-1]):
+        # A symmetric projection cannot invent an instability, converged or not.
+        parts = replace(parts, unstable=Part.join([parts.unstable, parts.spurious]), spurious=parts.spurious.empty())
+    return linear, parts
+
+
+def climb(core: Core, goal: Goal, core_error: float) -> Ladder:
+    """Reduce `core`, which is itself within `core_error` of the system."""
+    linear, parts = split_core(core, goal)
+    if parts.unstable.order and not goal.keep_unstable:
+        raise _unstable(parts.unstable)
+    D = core.feedthrough + linear.system.C @ parts.static
+    notes: list[str] = []
+    samples, whole, peak = _sample(core, linear, parts, D, goal)
+    zero = rigid.minimal(parts.zero, abs(samples.points[0]), WEIGHTLESS * samples.scale[0])
+    spare = goal.limit - zero.order - parts.unstable.order
+    weightless = max(WEIGHTLESS, min(core_error, 1e-6))
+
+    kept, rest = _divide(parts.oscillating, goal, samples, weightless, spare, notes)
+    if kept.order > spare and goal.unrestricted and kept.order >= 2 * MANY_MODES and spare >= 4:
+        return climb(core, goal.within(range_for(kept.frequencies, spare), pointwise=True), core_error)
+    stable, axis = parts.stable, parts.oscillating
+    if parts.spurious.order and goal.band:
+        stable, axis = _repaired(parts, goal.band, samples, max(core_error, ROUNDING), notes)
+        kept, rest = _divide(axis, goal, samples, weightless, spare, [])
+    if kept.order > spare:
+        raise _too_small(goal.limit, zero.order, kept.order, parts.unstable.order)
+
+    modelled = sum(samples.response(part) for part in (zero, kept, rest, stable, parts.unstable)) + D @ samples.columns
+    floor = core_error + samples.error(whole - modelled) + ROUNDING
+    enough = max(floor / 10, ROUNDING, (goal.tol or 0) / 4)
+    rungs = _share(
+        oscillating_choices(kept, rest, samples, spare, enough),
+        stable_choices(stable, goal, samples, spare - kept.order, enough),
+        goal.limit - spare,
+        floor,
+    )
+    rungs = [rung for rung in rungs if rung.order <= goal.limit]
+    return Ladder(goal, linear, parts, zero, D, rungs, floor, peak, stable is not parts.stable, notes)
+
+
+def _sample(core: Core, linear: Linearisation, parts: Parts, D: Array, goal: Goal) -> tuple[Samples, Array, float]:
+    """The samples, the core's response at them, and the peak of its decaying part."""
+    system, poles = linear.system, parts.spectrum.poles
+    fastest = abs(poles).max() if core.exact and len(poles) else core.fastest
+    points = goal.points(poles, fastest, DENSITY)
+    columns = probe_columns(goal, points, core.inputs, D.shape[1])
+    middle = np.sqrt(abs(points[0]) * abs(points[-1]))
+    whole = Resolvent(system.A, system.E, middle).states(points, system.B, columns, system.C)
+    whole = whole + core.feedthrough @ columns
+    peak = sizes(response(parts.stable.A, parts.stable.B, parts.stable.C, points, columns) + D @ columns).max()
+    scale = error_scale(goal, points, sizes(whole), peak)
+    return Samples(points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon)), whole, float(peak)
+
+
+def _divide(
+    part: Part, goal: Goal, samples: Samples, weightless: float, spare: int, notes: list[str]
+) -> tuple[Part, Part]:
+    """The merged oscillators that must be kept, and those that may be projected."""
+    part = oscillators.pick(part, np.argsort(part.frequencies, kind="stable"))
+    attempts = []
+    for tolerance in MERGING:
+        merged = oscillators.merge(part, tolerance)
+        frequencies = merged.frequencies
+        weights = oscillators.residues(merged) / (frequencies * samples.scale_at(frequencies))
+        inside = goal.covers(frequencies) & (goal.horizon is None)
+        attempts.append((oscillators.pick(merged, inside & (weights > weightless)), oscillators.pick(merged, ~inside)))
+        if attempts[-1][0].order <= spare:
+            if len(attempts) > 1:
+                notes.append(f"Frequencies within {tolerance:.0e} of each other were merged to fit the order.")
+            return attempts[-1]
+    return attempts[0]
+
+
+def range_for(frequencies: Array, spare: int) -> float:
+    """The top of a band whose modes take half of `spare` states, halfway into a gap between frequencies."""
+    count = max(1, min(spare // 4, 20, len(frequencies) - 1))
+    gaps = np.flatnonzero(np.diff(frequencies) > 0.01 * frequencies[:-1])
+    last = gaps[gaps < count].max(initial=-1)
+    return float(frequencies[last : last + 2].mean() if last >= 0 else frequencies[0] / 2)
+
+
+def _repaired(
+    parts: Parts, band: tuple[float, float], samples: Samples, negligible: float, notes: list[str]
+) -> tuple[Part, Part]:
+    """The stable and oscillating parts, with stand-ins for spurious poles that matter in the band."""
+    spectrum = parts.spectrum
+    lossless = spectrum.converged.any() and spectrum.on_axis[spectrum.converged].all()
+    if not lossless and samples.error(samples.response(parts.spurious)) <= negligible:
+        return parts.stable, parts.oscillating
+    notes.append(
+        "The modes outside the band are represented by a least-squares fit, since the equations do not show their "
+        "energy. The model has no test basis; an `energy` matrix gives it one."
+    )
+    if lossless:
+        fitted = refit(Part.join([parts.stable, parts.spurious]), band, samples.points, 0.0)
+        return parts.stable.empty(), Part.join([parts.oscillating, fitted])
+    return Part.join([parts.stable, refit(parts.spurious, band, samples.points, 0.05)]), parts.oscillating
+
+
+def _share(oscillating: list[Choice], stable: list[Choice], fixed: int, floor: float) -> list[Rung]:
+    """For each total order the best pair of choices, where it beats all smaller ones."""
+    pairs = [
+        Rung(first, second, fixed + first.order + second.order, floor + first.error + second.error)
+        for first in oscillating
+        for second in stable
+    ]
+    rungs: list[Rung] = []
+    for rung in sorted(pairs, key=lambda rung: (rung.order, rung.error)):
+        if not rungs or rung.error < rungs[-1].error:
+            rungs.append(rung)
+    return rungs
+
+
+def _too_small(order: int, zero: int, oscillating: int, unstable: int) -> OrderError:
+    counts = ((zero, "at zero"), (oscillating, "of undamped modes"), (unstable, "that are unstable"))
+    needed = zero + oscillating + unstable
+    return OrderError(
+        f"order {order} is too small for the states that must be kept "
+        f"({', '.join(f'{count} {kind}' for count, kind in counts if count)}). Order {needed} would hold them, and "
+        "more gives accuracy" + ("; a narrower band needs fewer" if oscillating else ""),
+        needed,
+    )
+
+
+def _unstable(part: Part) -> UnstableError:
+    poles = la.eigvals(part.A)
+    poles = poles[np.argsort(-poles.real)]
+    upper = poles[poles.imag >= 0]
+    listed = ", ".join(f"{pole.real:.4g}" + (f" +- {pole.imag:.6g}i" if pole.imag else "") for pole in upper[:8])
+    return UnstableError(
+        f"the system is unstable: {len(poles)} of its poles lie right of the imaginary axis, or form a Jordan block "
+        f"on it: {listed}{', ...' if len(upper) > 8 else ''}. Pass keep_unstable (--keep-unstable) to keep them, or "
+        "raise axis_tol or zero_tol if they are rounding in the data",
+        poles,
+    )

@@ -1,0 +1,138 @@
+"""Measure how well a core matches the system, frequency by frequency, without touching the system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.arrays import EPS, Array
+from pmsrom.dense.core import Core, Linearisation, linearise
+from pmsrom.dense.goal import RESONANT, Goal, combinations, error_scale, probe_columns, sizes
+from pmsrom.dense.gramians import real_factor
+from pmsrom.dense.resolvent import Resolvent
+from pmsrom.dense.staircase import zero_chain
+
+# Samples per decade, and port combinations per sample.
+DENSITY, WIDTH = 6, 4
+# Poles with a damping ratio below this may yet turn out to lie on the axis.
+DOUBTFUL = 1e-3
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A core in the form in which it can be evaluated anywhere, with its nonzero poles."""
+
+    core: Core
+    linear: Linearisation
+    form: Resolvent
+    poles: Array
+
+    @classmethod
+    def of(cls, core: Core, goal: Goal, middle: float) -> Snapshot:
+        linear = linearise(core, goal.zero_tol)
+        system = linear.system
+        form = Resolvent(system.A, system.E, middle)
+        zeros = len(zero_chain(system.A, system.E, system.A_scale, goal.zero_tol).N)
+        poles = form.poles[np.argsort(abs(form.poles))[zeros:]]
+        return cls(core, linear, form, poles[abs(poles) < 100 * core.fastest])
+
+    def outputs(self, states: Array, readers: list[Array]) -> Array:
+        """The outputs of linearised `states`, through the readers of this core or of a later one."""
+        C = sum(reader[:, : self.core.size] @ block for reader, block in zip(readers, self.linear.trial))
+        return _times(np.asarray(C), states)
+
+
+def _times(matrix: Array, stack: Array) -> Array:
+    return np.tensordot(matrix, stack, (1, 1)).transpose(1, 0, 2)
+
+
+@dataclass(frozen=True)
+class Review:
+    """Arrays with an entry for each of the `points`, which ascend in frequency.
+
+    `error` estimates the relative error of the core, and `rounding` the least that the data allow. `residual` is
+    the product of the relative residuals of the system and its dual, above rounding. `share` is the response over
+    its scale, and `doubtful` marks points beside poles that lie near the axis or right of it. `attainable`
+    estimates from below the error of a model of the order asked for.
+    """
+
+    points: Array
+    error: Array
+    rounding: Array
+    residual: Array
+    share: Array
+    doubtful: Array
+    attainable: float
+
+
+def review(now: Snapshot, before: Snapshot | None, goal: Goal) -> Review:
+    core, system, poles = now.core, now.linear.system, now.poles
+    points, doubtful = _points(goal, poles, core.fastest)
+    columns = probe_columns(goal, points, core.inputs, system.B.shape[1], WIDTH)
+    rows = combinations(len(points), len(system.C), WIDTH)
+    states = now.form.states(points, system.B, columns)
+    outputs = now.outputs(states, core.readers)
+    size = sizes(outputs + core.feedthrough @ columns)
+    scale = error_scale(goal, points, size, _decaying_peak(now))
+
+    right = _times(now.linear.trial[0], states)
+    residual = _relative_residual(core, False, points, right, columns)
+    if core.whole_state:
+        residual, rounding = (
+            residual**2,
+            core.rounding(points, right) / sizes(core.primal.residual(points, 0 * right, columns)) * size,
+        )
+        weighed = _spread(outputs / scale[:, None, None])
+    else:
+        duals = now.form.duals(points, system.C, rows)
+        residual = residual * _relative_residual(core, True, points, _times(now.linear.test, duals), rows)
+        rounding = EPS * sum(
+            factor * sizes(states * weights[:, None]) * sizes(duals * weights[:, None])
+            for factor, weights in ((1, system.A_scale), (abs(points), system.E_scale))
+        )
+        weights = np.sqrt(abs(points) / scale)[:, None, None] * ~doubtful[:, None, None]
+        weighed = _spread(duals * weights).T @ system.E @ _spread(states * weights)
+
+    error = np.ones(len(points))
+    if before is not None:
+        earlier = before.form.states(points, before.linear.system.B, columns)
+        error = sizes(outputs - before.outputs(earlier, core.readers)) / scale
+    values = la.svdvals(weighed)
+    attainable = values[goal.limit] if len(values) > goal.limit else 0.0
+    return Review(points, error, rounding / scale, residual, size / scale, doubtful, float(attainable))
+
+
+def _spread(stack: Array) -> Array:
+    return real_factor(np.hstack(list(stack))) / np.sqrt(len(stack))
+
+
+def _points(goal: Goal, poles: Array, fastest: float) -> tuple[Array, Array]:
+    """The goal's samples, and one beside each pole in range whose side of the axis is in doubt."""
+    grid = goal.points(poles, fastest, DENSITY)
+    near = poles[(poles.imag >= 0) & (poles.real > -DOUBTFUL * abs(poles)) & goal.covers(abs(poles))]
+    near = near[abs(near) <= abs(grid[-1])]
+    beside = np.maximum(near.real, 0) + np.maximum(DOUBTFUL * abs(near), grid.real.min()) + 1j * near.imag
+    if goal.horizon:
+        # These samples carry quadrature weights, so the doubtful ones are taken from among them.
+        return grid, np.isin(grid.imag, near.imag)
+    points = np.r_[grid, beside]
+    order = np.argsort(abs(points))
+    return points[order], order >= len(grid)
+
+
+def _decaying_peak(now: Snapshot) -> float:
+    """The response on the real axis beyond the slowest decaying pole, which stays below the decaying part's peak."""
+    decaying = abs(now.poles[now.poles.real < -RESONANT * abs(now.poles)])
+    if not len(decaying):
+        return 0.0
+    system, points = now.linear.system, decaying.min() * np.array([1.0, 10.0, 100.0])
+    columns = combinations(3, system.B.shape[1])
+    return float(sizes(now.form.states(points, system.B, columns, system.C)).max())
+
+
+def _relative_residual(core: Core, dual: bool, points: Array, states: Array, columns: Array) -> Array:
+    side = core.dual if dual else core.primal
+    above = sizes(side.residual(points, states, columns)) - 10 * core.rounding(points, states)
+    return np.maximum(above, 0) / np.maximum(sizes(side.residual(points, 0 * states, columns)), 1e-300)

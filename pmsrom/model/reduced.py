@@ -1,0 +1,251 @@
+"""The small dense model that a reduction returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.arrays import Array, real_array
+from pmsrom.dense.resolvent import response
+from pmsrom.dense.statespace import block_diagonal, rotations
+from pmsrom.errors import InputError
+from pmsrom.model import report, simulation, storage
+from pmsrom.model.certificate import Certificate, pairs
+from pmsrom.model.sizes import Sizes
+
+if TYPE_CHECKING:
+    from pmsrom.parallel.basis import Basis
+
+# Frequencies evaluated at once, which bounds the memory of the work arrays.
+_CHUNK = 2048
+
+
+@dataclass(frozen=True)
+class Bases:
+    """What ties a model to its system: x = trial z + static u. They are `Basis` objects, or NumPy arrays.
+
+    `velocity` is the trial basis of a second-order system's velocities, `embed` is the system's, and `smaller`
+    makes the model of a lower order.
+    """
+
+    trial: Any
+    test: Any = None
+    velocity: Any = None
+    static: Any = None
+    embed: Callable[[Any], Any] | None = None
+    smaller: Callable[[int], ReducedModel] | None = None
+
+
+class ReducedModel:
+    """z' = A z + B u,  y = C z + D u,  z(0) = x0, as NumPy arrays that are equal on every rank.
+
+    A is block diagonal with the given `sizes`: exactly nilpotent, exactly skew, stable, unstable, unsplit.
+    z' `energy` z / 2 is constant on the first two blocks and falls on the third. `print` gives the report.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        B: Any,
+        C: Any,
+        D: Any = None,
+        x0: Any = None,
+        *,
+        sizes: Sizes | None = None,
+        energy: Any = None,
+        certificate: Certificate | None = None,
+        bases: Bases | None = None,
+    ) -> None:
+        self.A, self.B, self.C = (np.atleast_2d(real_array(*pair)) for pair in zip((A, B, C), "ABC"))
+        order, outputs, inputs = len(self.A), len(self.C), self.B.shape[1]
+        self.D = np.zeros((outputs, inputs)) if D is None else np.atleast_2d(real_array(D, "D"))
+        self.x0 = np.zeros(order) if x0 is None else real_array(x0, "x0").ravel()
+        self.energy = np.eye(order) if energy is None else real_array(energy, "energy")
+        self.sizes = sizes or Sizes(unsplit=order)
+        self.certificate, self._bases = certificate, bases
+        shapes = (order, order), (order, inputs), (outputs, order), (outputs, inputs), (order,), (order, order)
+        for name, shape in zip(storage.MATRICES, shapes):
+            if getattr(self, name).shape != shape:
+                raise InputError(f"the model's {name} has shape {getattr(self, name).shape} where {shape} is needed")
+        self._require_structure()
+
+    def _require_structure(self) -> None:
+        blocks = {name: self.A[states, states] for name, states in self.sizes.blocks.items()}
+        if (
+            sum(vars(self.sizes).values()) != self.order
+            or not np.array_equal(self.A, block_diagonal(list(blocks.values())))
+            or np.tril(blocks["zero"]).any()
+            or not np.array_equal(blocks["oscillating"], rotations(self.frequencies))
+            or (self.frequencies <= 0).any()
+        ):
+            raise InputError(f"the model's A does not have the block structure that {self.sizes} states")
+
+    @property
+    def order(self) -> int:
+        return len(self.A)
+
+    @property
+    def frequencies(self) -> Array:
+        """The oscillators' frequencies in rad/s, in the order of their blocks."""
+        states = self.sizes.blocks["oscillating"]
+        return np.diag(self.A[states, states], 1)[::2]
+
+    @property
+    def part_poles(self) -> dict[str, Array]:
+        """The poles of each part, by name. Those on the axis are exactly on it."""
+        exact = {"zero": np.zeros(self.sizes.zero, complex), "oscillating": 0.0 + np.kron(self.frequencies, [1j, -1j])}
+        return {
+            name: exact[name] if name in exact else np.linalg.eigvals(self.A[states, states]).astype(complex)
+            for name, states in self.sizes.blocks.items()
+        }
+
+    @property
+    def poles(self) -> Array:
+        return np.concatenate(list(self.part_poles.values()))
+
+    @property
+    def error(self) -> float | None:
+        """The estimated relative error, as `certificate.measure` defines it."""
+        return self.certificate.error.value if self.certificate else None
+
+    @property
+    def errors(self) -> dict[int, float]:
+        """The estimated error for each order up to this one."""
+        return dict(self.certificate.errors) if self.certificate else {}
+
+    def frequency_response(self, omega: Any) -> Array:
+        """The response at `omega` rad/s, with shape (len(omega), outputs, inputs). It is not finite at a pole."""
+        return self._response(1j * real_array(omega, "omega").ravel(), self.B, self.C, self.D)
+
+    def _response(self, points: Array, B: Array, C: Array, D: Array) -> Array:
+        result = np.tile(D.astype(complex), (len(points), 1, 1))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for states in self._occupied.values():
+                for start in range(0, len(points) if B.size else 0, _CHUNK):
+                    chunk = slice(start, start + _CHUNK)
+                    columns = np.tile(np.eye(B.shape[1]), (len(points[chunk]), 1, 1))
+                    result[chunk] += response(self.A[states, states], B[states], C[:, states], points[chunk], columns)
+        return result
+
+    @property
+    def _occupied(self) -> dict[str, slice]:
+        return {name: states for name, states in self.sizes.blocks.items() if states.stop > states.start}
+
+    def simulate(self, times: Any, inputs: Any = None, *, x0: Any = None, scheme: str = "exact") -> simulation.Run:
+        """Run from the reduced state `x0` (by default the model's) at times[0].
+
+        `inputs` is a row for each time, one constant row, or a function of time; it is taken as linear between the
+        times. The "exact" scheme has no other error. "midpoint" is the implicit midpoint rule.
+        """
+        times = simulation.checked_times(times)
+        inputs = simulation.sampled_inputs(inputs, times, self.B.shape[1])
+        start = self.x0 if x0 is None else self._state(x0, "x0")
+        if scheme not in simulation.SCHEMES:
+            raise InputError(f"scheme must be one of {simulation.SCHEMES}, not {scheme!r}")
+        states = np.tile(start, (len(times), 1))
+        for name, block in self._occupied.items() if len(times) > 1 else ():
+            rest = self.B[block], start[block], times, inputs, scheme
+            if name == "oscillating":
+                states[:, block] = simulation.oscillate(self.frequencies, *rest)
+            else:
+                states[:, block] = simulation.propagate(self.A[block, block], *rest)
+        return simulation.Run(times, states, inputs, self)
+
+    def _state(self, state: Any, name: str) -> Array:
+        state = real_array(state, name)
+        if state.shape != (self.order,):
+            raise InputError(f"the model has {self.order} states but {name} has shape {state.shape}")
+        return state
+
+    def _linked(self, need: str) -> Bases:
+        if self._bases is None:
+            raise InputError(
+                f"{need} needs the model's bases, which a saved model does not hold. Save `rom.trial` beside it"
+            )
+        return self._bases
+
+    @property
+    def trial(self) -> Basis:
+        """The distributed basis that takes reduced states to full ones, or to displacements."""
+        return self._linked("trial").trial
+
+    @property
+    def test(self) -> Basis:
+        """The distributed basis that projects loads: B = test' B, and in first order x0 = test' E x0."""
+        if (test := self._linked("test").test) is None:
+            raise InputError("this model has no test basis, because part of it is a fit; see the notes of its report")
+        return test
+
+    def lift(self, state: Any, inputs: Any = None, *, velocity: bool = False) -> Any:
+        """The full state, or displacements, as a PETSc Vec; for a FEniCSx system as a Function. Collective.
+
+        `inputs` at that instant add the part that follows them without delay, where M or E is singular.
+        """
+        bases = self._linked("lift")
+        if velocity and bases.velocity is None:
+            raise InputError("only a second-order system has velocities")
+        full = (bases.velocity if velocity else bases.trial) @ self._state(state, "the state")
+        if inputs is not None and bases.static is not None and not velocity:
+            full = full + bases.static @ simulation.sampled_inputs(inputs, np.zeros(1), self.B.shape[1])[0]
+        if isinstance(full, np.ndarray):
+            return full
+        return bases.embed(full.vec()) if bases.embed else full.vec()
+
+    def mode_shape(self, index: int) -> Any:
+        """The shape, of unit length, of the oscillator at `frequencies[index]` at its widest swing. Collective."""
+        if not -len(self.frequencies) <= index < len(self.frequencies):
+            raise InputError(f"the model has {len(self.frequencies)} oscillators, so none has index {index}")
+        first = self.sizes.zero + 2 * (index % len(self.frequencies))
+        pair, state = self.trial[:, first : first + 2], np.zeros(self.order)
+        squares, directions = la.eigh(pair.T @ pair)
+        state[first : first + 2] = directions[:, 1] / np.sqrt(squares[1])
+        return self.lift(state)
+
+    def truncate(self, order: int) -> ReducedModel:
+        """The best model of at most `order` states from the same run, without new large solves. Collective."""
+        if self._bases is None or self._bases.smaller is None:
+            raise InputError("only a model that comes straight from `reduce` can be truncated")
+        return self._bases.smaller(order)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model and its certificate, but not its bases. Collective, unless the model was loaded."""
+        matrices = {name: getattr(self, name) for name in storage.MATRICES}
+        write = partial(storage.write, path, matrices, self.sizes, self.certificate)
+        if self._bases is None or isinstance(self._bases.trial, np.ndarray):
+            return write()
+        from pmsrom.parallel.collective import on_root
+
+        return on_root(self._bases.trial.layout.comm, write)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The report as plain data for JSON."""
+        return {
+            "order": self.order,
+            "inputs": self.B.shape[1],
+            "outputs": len(self.C),
+            "sizes": vars(self.sizes).copy(),
+            "frequencies": self.frequencies.tolist(),
+            "poles": {name: pairs(poles) for name, poles in self.part_poles.items()},
+            "certificate": self.certificate.as_dict() if self.certificate else None,
+        }
+
+    def __str__(self) -> str:
+        return report.describe(self.part_poles, self.D.shape, self.certificate)
+
+    def __repr__(self) -> str:
+        return f"<ReducedModel: order {self.order}, {self.B.shape[1]} inputs, {len(self.C)} outputs>"
+
+
+def load(path: str | os.PathLike[str]) -> ReducedModel:
+    """Read a saved model. This needs no PETSc, and is not collective."""
+    arguments = storage.read(path)
+    try:
+        return ReducedModel(**arguments)
+    except InputError as cause:
+        raise InputError(f"{path} is damaged: {cause}") from None

@@ -1,0 +1,120 @@
+"""The printed report."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pmsrom.arrays import Array
+from pmsrom.model.certificate import Certificate
+
+WIDTH, LABEL, MOST_LISTED = 100, 16, 12
+# Computed eigenvalues of an unsplit matrix count as growing beyond this share of the largest.
+GROWING = 1e-10
+MEASURES = {
+    "pointwise": "relative to the response at each frequency",
+    "peak": "relative to the decaying part's peak, or to the response where that is larger",
+    "mean": "relative, in the mean square of the step and free responses",
+}
+
+Row = tuple[str, str]
+
+
+def table(title: str, sections: Iterable[Iterable[Row]]) -> str:
+    """A title, and sections of labelled lines."""
+    blocks = (
+        "\n".join(
+            textwrap.fill(
+                text,
+                WIDTH,
+                initial_indent=f"  {label}".ljust(LABEL),
+                subsequent_indent=" " * LABEL,
+                break_on_hyphens=False,
+            )
+            for label, text in rows
+        )
+        for rows in sections
+    )
+    return "\n\n".join([title, *filter(None, blocks)])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(numbers: Array, digits: int = 6) -> str:
+    """Real numbers, or poles with each conjugate pair once."""
+    numbers = numbers[numbers.imag >= 0]
+    words = [
+        f"{x.real:.3g} +- {x.imag:.{digits}g}i" if x.imag else f"{x.real:.{digits}g}" for x in numbers[:MOST_LISTED]
+    ]
+    return ", ".join(words) + (f" and {len(numbers) - MOST_LISTED} more" if len(numbers) > MOST_LISTED else "")
+
+
+def describe(poles: dict[str, Array], ports: tuple[int, ...], certificate: Certificate | None) -> str:
+    origin = f" from {counted(certificate.unknowns, 'unknown')}" if certificate else ""
+    title = f"Reduced model of order {sum(map(len, poles.values()))}{origin}, with {counted(ports[1], 'input')} and {counted(ports[0], 'output')}"
+    if certificate is None:
+        return table(title, [_parts(poles, None)])
+    notes = [("note", note) for note in certificate.notes]
+    return table(title, [_parts(poles, certificate), _evidence(certificate), _cost(certificate), notes])
+
+
+def _parts(poles: dict[str, Array], certificate: Certificate | None) -> Iterator[Row]:
+    count = {name: counted(len(values), "state") for name, values in poles.items()}
+    if len(poles["zero"]):
+        yield "zero", f"{count['zero']}: rigid motion or conserved quantities, exactly at 0"
+    if len(frequencies := poles["oscillating"][::2].imag):
+        standing_in = np.isnan(certificate.axis_residuals) if certificate else np.zeros(len(frequencies), bool)
+        modes = f" at {listed(frequencies[~standing_in])} rad/s" if not standing_in.all() else ""
+        yield "oscillating", f"{count['oscillating']}: undamped, energy conserved{modes}"
+        if standing_in.any():
+            lowest = frequencies[standing_in].min()
+            yield (
+                "",
+                f"{counted(standing_in.sum(), 'oscillator')} from {lowest:.4g} rad/s up standing in for the other modes",
+            )
+    if len(rates := -poles["stable"].real):
+        proof = "; decay proved by a Lyapunov matrix" if certificate and certificate.lyapunov is not None else ""
+        yield (
+            "stable",
+            f"{count['stable']}: decay rates from {rates.min():.3g} to {rates.max():.3g} per unit time{proof}",
+        )
+    if len(poles["unstable"]):
+        yield "unstable", f"{count['unstable']}: UNSTABLE, kept whole, at {listed(poles['unstable'])}"
+    if len(unsplit := poles["unsplit"]):
+        growing = unsplit[unsplit.real > GROWING * abs(unsplit).max()]
+        verdict = f"UNSTABLE, with {counted(len(growing), 'pole')} right of the axis: {listed(growing)}"
+        yield "unsplit", f"{count['unsplit']}: {verdict if len(growing) else 'no pole right of the axis'}"
+
+
+def _evidence(certificate: Certificate) -> Iterator[Row]:
+    band, horizon = certificate.band, certificate.horizon
+    ranges = [f"from {band[0]:.6g} to {band[1]:.6g} rad/s ({band[1] / (2 * np.pi):.4g} Hz)"] if band else []
+    ranges += [f"for times up to {horizon:.6g}"] if horizon else []
+    chosen = "; pmsrom chose this range, and the model does not hold beyond it" if certificate.band_chosen else ""
+    yield "holds", (", ".join(ranges) or "at all frequencies") + chosen
+    yield "error", f"{certificate.error}, {MEASURES[certificate.measure]}"
+    if certificate.stable_error:
+        yield "stable error", f"{certificate.stable_error}, absolute"
+    if share := certificate.energy_share:
+        yield "energy kept", f"{share.value:.4%} ({share.kind}) of the initial state's lasting energy"
+    if len(residuals := certificate.axis_residuals[~np.isnan(certificate.axis_residuals)]) and residuals.any():
+        yield "axis poles", f"relative residuals up to {residuals.max():.1e} (estimate)"
+    if certificate.overlooked.value:
+        yield "overlooked", f"no missing undamped mode has a share of the ports above {certificate.overlooked}"
+    if len(certificate.near_axis):
+        yield "near axis_tol", listed(certificate.near_axis)
+    if len(certificate.near_zero):
+        yield "near zero_tol", f"stiffness ratios {listed(certificate.near_zero, 2)}"
+
+
+def _cost(certificate: Certificate) -> Iterator[Row]:
+    time = f"{certificate.seconds['total']:.2f} s on {counted(certificate.ranks, 'rank')}"
+    if not certificate.factorisations:
+        yield "cost", f"{time}; small enough to be treated whole"
+        return
+    work = f"{counted(certificate.factorisations, 'shift')} and {counted(certificate.solves, 'solve')}"
+    yield "cost", f"{time}; core of {certificate.core} vectors from {work} by {certificate.solver}"

@@ -1,0 +1,91 @@
+"""The invariant subspaces on and right of the axis, near a shift, by SLEPc."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.runtime import PETSc, SLEPc, Vec
+from pmsrom.parallel.shifted import ShiftedSolver
+
+# One Krylov-Schur cycle of this length converges the isolated poles next to the shift.
+WANTED, SUBSPACE, RESTARTS, TOLERANCE = 4, 20, 1, 1e-10
+# Poles with a damping ratio below this, or this much slower than the shift, join the core.
+NEAR_AXIS = 1e-4
+
+
+class _ShiftInvert:
+    """The shifted inverse of the first-order form, as a PETSc shell. Each rank stacks its rows of x and x'.
+
+    Without damping it is P(shift)^-1 M, which acts on half as many unknowns and sees the poles' squares.
+    """
+
+    def __init__(self, solver: ShiftedSolver, transpose: bool) -> None:
+        self.solver, self.transpose = solver, transpose
+        self.shift = complex(solver.shift or 0).real
+        self.blocks = len(solver.pencil.terms) - 1
+        self.fault: Exception | None = None
+
+    def mult(self, mat: Any, source: Vec, target: Vec) -> None:
+        values = source.getArray(readonly=True)
+        try:
+            image = self._apply(values.real)
+            target.array[:] = image + 1j * self._apply(values.imag) if np.iscomplexobj(values) else image
+        except Exception as fault:
+            # An exception would cross SLEPc as a PETSc error, with a trace printed on every rank.
+            self.fault = self.fault or fault
+            target.array[:] = values
+
+    def _apply(self, stacked: np.ndarray) -> np.ndarray:
+        if self.fault:
+            raise self.fault
+        pencil = self.solver.pencil
+        x, *rate = (Basis(pencil.layout, part[:, None]) for part in np.split(stacked, self.blocks))
+        load = pencil.apply(pencil.terms[-1], rate[0] + self.shift * x if rate else x, self.transpose)
+        if rate:
+            load = load + pencil.apply(pencil.terms[1], x, self.transpose)
+        image = self.solver.solve(load, self.transpose, TOLERANCE).local[:, 0]
+        return np.r_[image, self.shift * image - x.local[:, 0]] if rate else image
+
+    def pole(self, value: complex) -> complex:
+        if self.blocks < self.solver.pencil.degree:
+            return complex(np.sqrt(complex(self.shift**2 - 1 / value)))
+        return self.shift - 1 / value
+
+
+def axis_vectors(solver: ShiftedSolver, prefix: str, transpose: bool = False) -> Basis:
+    """Converged right, or with `transpose` left, eigenvectors near the solver's shift that do not clearly decay.
+
+    The start is random, so this also finds unstable poles that the inputs do not reach.
+    """
+    layout, operator = solver.pencil.layout, _ShiftInvert(solver, transpose)
+    sizes = (operator.blocks * layout.count, operator.blocks * layout.size)
+    shell = PETSc.Mat().createPython((sizes, sizes), operator, comm=layout.comm)
+    shell.setUp()
+    eps, (real, imaginary) = SLEPc.EPS().create(layout.comm), shell.createVecs()
+    try:
+        eps.setOptionsPrefix(prefix)
+        eps.setOperators(shell)
+        eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        eps.setDimensions(WANTED, SUBSPACE)
+        eps.setTolerances(TOLERANCE, RESTARTS)
+        real.array[:] = layout.noise(operator.blocks, seed=1).local.T.ravel()
+        eps.setInitialSpace(real)
+        eps.setFromOptions()
+        eps.solve()
+        if operator.fault:
+            raise operator.fault
+        found = []
+        for index in range(eps.getConverged()):
+            pole = operator.pole(complex(eps.getEigenpair(index, real, imaginary)) or 1e-300)
+            if pole.real > -NEAR_AXIS * max(abs(pole), operator.shift) and abs(pole) < solver.pencil.fastest:
+                vector = (real.array + 1j * imaginary.array)[: layout.count]
+                found += [vector.real, vector.imag]
+    finally:
+        for item in (eps, shell, real, imaginary):
+            item.destroy()
+    block = Basis(layout, np.array(found).reshape(len(found), layout.count).T)
+    lengths = block.norms()
+    return block[:, lengths > TOLERANCE * lengths.max(initial=0)]

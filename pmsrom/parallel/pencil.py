@@ -1,0 +1,160 @@
+"""Either kind of system as one scaled matrix polynomial: P(s) x = F(s) u, y = R(s)' x + D u."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pmsrom.arrays import Array
+from pmsrom.errors import ComputationError, InputError
+from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.collective import largest
+from pmsrom.parallel.operator import Operator, identity
+from pmsrom.parallel.runtime import PETSc
+from pmsrom.parallel.scaling import Scales, equilibrate, geometric_mean, magnitude, ratio
+from pmsrom.parallel.solver import Factorisation
+
+if TYPE_CHECKING:
+    from pmsrom.systems import System
+
+# Assembly in a different order leaves mirrored entries this far apart, relative to their row.
+SYMMETRY_TOL = 1e-13
+
+
+@dataclass(frozen=True)
+class Term:
+    """The coefficient `sign * operator` of s^`power`."""
+
+    power: int
+    sign: float
+    operator: Operator
+
+
+class Pencil:
+    """The polynomial with its rows multiplied by `rows` and its columns by `columns`; the user's matrices stay as they are.
+
+    `parity[k]` is 1 or -1 where the scaled coefficient is symmetric or skew, and otherwise 0. `sizes[k]` holds its
+    rows' magnitudes. An initial state is a last column of the load, multiplied by `state_weight`.
+    """
+
+    def __init__(self, system: Any, rate: float | None = None, prefix: str | None = None) -> None:
+        """`rate` is where the scaling should suit. With a `prefix`, the energy matrix may multiply the equations."""
+        self.system: System = system
+        self.layout = system.layout
+        self.degree = 2 if hasattr(system, "M") else 1
+        self.premultiplier: Operator | None = None
+        nothing = system.B[:, :0]
+        if self.degree == 2:
+            self.terms = [
+                Term(k, 1.0, op) for k, op in enumerate((system.K, system.damping, system.M)) if op is not None
+            ]
+            readers = [system.Ct, system.Ct_velocity]
+            self.initial = [system.q0, system.v0]
+        else:
+            self.terms = self._first_order_terms(system, prefix)
+            readers, self.initial = [system.Ct], [system.x0]
+        self.whole_state = readers[0] is None
+        self.assembled = all(term.operator.assembled for term in self.terms)
+        readers = [nothing if readers[0] is None else 0 * readers[0] if part is None else part for part in readers]
+        inputs = system.B if self.premultiplier is None else self.premultiplier @ system.B
+        self._scale(inputs, Basis.join(readers), rate)
+        self.readers = [part * self.columns[:, None] for part in readers]
+        self._set_loads(inputs * self.rows[:, None], rate or self.typical)
+
+    def _first_order_terms(self, system: Any, prefix: str | None) -> list[Term]:
+        A, E, H = system.A, system.E, system.energy
+        if prefix is not None and E is None and H is not None and A.assembled and H.assembled and _regular(H, prefix):
+            # Projecting H x' = H A x keeps the sign of the energy's rate, and so the side of every pole.
+            A, E, self.premultiplier = Operator(H.mat.matMult(A.mat), self.layout), H, H
+        return [Term(0, -1.0, A), Term(1, 1.0, E or identity(self.layout))]
+
+    def _scale(self, inputs: Basis, readers: Basis, rate: float | None) -> None:
+        ones = np.ones(self.layout.count)
+        sizes = {term.power: magnitude(term.operator) for term in self.terms}
+        signs = ones
+        if self.assembled:
+            # Some couplings are made symmetric by negating equations, which hides that the energy is definite.
+            signs = np.where(self.terms[-1].operator.mat.getDiagonal().array.real < 0, -1.0, 1.0)
+        scales = Scales(ones, ones)
+        self.rows, self.columns = signs, ones
+        self._measure(sizes, scales)
+        self.given_parity = self.parity
+        if self.assembled:
+            weighed = [((rate or self.typical) ** k, part) for k, part in sizes.items()]
+            structured = all(self.parity[term.power] for term in self.terms)
+            scales = equilibrate(weighed, inputs, readers, structured)
+            self.rows, self.columns = signs * scales.rows, scales.columns
+            self._measure(sizes, scales)
+        for part in sizes.values():
+            part.mat.destroy()
+
+    def _measure(self, sizes: dict[int, Operator], scales: Scales) -> None:
+        """Find the symmetry, magnitudes and time scales of the polynomial as it is scaled now."""
+        layout, degree = self.layout, self.degree
+        self.sizes = [np.zeros(layout.count) for _ in range(degree + 1)]
+        self.parity = [1] * (degree + 1)
+        middle, probe = list(self.sizes), layout.noise(1)
+        for term in self.terms:
+            across, down = scales.sums(sizes[term.power])
+            self.sizes[term.power], middle[term.power] = (across + down) / 2, np.sqrt(across * down)
+            self.parity[term.power] = self._parity(term, probe, across + down)
+        rates = [ratio(self.sizes[k], self.sizes[-1]) ** (1 / (degree - k)) for k in range(degree)]
+        typical = (geometric_mean(layout, values) for values in (ratio(middle[0], middle[-1]) ** (1 / degree), *rates))
+        self.typical = next((value for value in typical if value), 1.0)
+        self.fastest = max(largest(layout.comm, np.concatenate(rates)), self.typical)
+
+    def _parity(self, term: Term, probe: Basis, sizes: Array) -> int:
+        try:
+            image, mirrored = (self.apply(term, probe, transpose).local[:, 0] for transpose in (False, True))
+        except PETSc.Error:
+            raise InputError("a matrix-free operator must offer multTranspose, or be marked symmetric") from None
+        mismatches = (
+            largest(self.layout.comm, abs(image - sign * mirrored) - SYMMETRY_TOL * sizes) for sign in (1, -1)
+        )
+        return next((sign for sign, mismatch in zip((1, -1), mismatches) if mismatch <= 0), 0)
+
+    def _set_loads(self, inputs: Basis, rate: float) -> None:
+        self.loads = [inputs, 0 * inputs][: self.degree]
+        self.state_weight = 0.0
+        if all(part is None for part in self.initial):
+            self.initial = []
+            return
+        zero = Basis(self.layout, np.zeros((self.layout.count, 1)))
+        self.initial = [zero if part is None else part / self.columns[:, None] for part in self.initial]
+        # The Laplace transform of the j-th derivative's initial value enters through every higher coefficient.
+        columns = [
+            sum((self.apply(term, self.initial[term.power - 1 - k]) for term in self.terms if term.power > k), zero)
+            for k in range(self.degree)
+        ]
+        length = sum(rate**k * column.norms()[0] for k, column in enumerate(columns))
+        self.state_weight = float(np.linalg.norm(inputs.norms()) / length if length and inputs.norms().any() else 1)
+        self.initial = [self.state_weight * part for part in self.initial]
+        self.loads = [Basis.join([load, self.state_weight * column]) for load, column in zip(self.loads, columns)]
+
+    @property
+    def symmetric(self) -> bool:
+        return all(parity == 1 for parity in self.parity)
+
+    def apply(self, term: Term, block: Basis, transpose: bool = False) -> Basis:
+        """The scaled coefficient, or its transpose, times `block`."""
+        before, after = (self.rows, self.columns) if transpose else (self.columns, self.rows)
+        image = (term.operator.T if transpose else term.operator) @ (block * before[:, None])
+        image.local *= (term.sign * after)[:, None]
+        return image
+
+    def times(self, point: complex, real: Basis, imaginary: Basis) -> tuple[Basis, Basis]:
+        """The real and imaginary parts of P(point) (real + i imaginary)."""
+        both, width = Basis.join([real, imaginary]), real.shape[1]
+        images = [(point**term.power, self.apply(term, both).local) for term in self.terms]
+        product = sum(weight * (image[:, :width] + 1j * image[:, width:]) for weight, image in images)
+        return Basis(self.layout, np.real(product)), Basis(self.layout, np.imag(product))
+
+
+def _regular(operator: Operator, prefix: str) -> bool:
+    try:
+        Factorisation(operator.copy(), prefix).close()
+    except ComputationError:
+        return False
+    return True

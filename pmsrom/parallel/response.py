@@ -1,0 +1,109 @@
+"""The full model's response, by solves that owe nothing to a reduction."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pmsrom.arrays import Array
+from pmsrom.errors import ComputationError
+from pmsrom.parallel.basis import Basis, Layout
+from pmsrom.parallel.operator import Operator
+from pmsrom.parallel.pencil import Pencil
+from pmsrom.parallel.runtime import Clock, PETSc, Vec, guest
+from pmsrom.parallel.shifted import ShiftedSolver, SolverChoice
+from pmsrom.parallel.solver import MOST_ITERATIONS, SingularError, Solver
+
+if TYPE_CHECKING:
+    from pmsrom.systems import System
+
+
+def full_response(
+    system: System, points: Array, solver: SolverChoice = "auto", prefix: str = "", initial: bool = False
+) -> Array:
+    """The transfer function at the complex `points`. With `initial`, an initial state gives a last column."""
+    inputs, found = system.B.shape[1], []
+    with guest(system.comm):
+        pencil = Pencil(system, float(np.median(abs(points))) if len(points) else None)
+        columns = inputs + bool(initial and pencil.initial)
+        with ShiftedSolver(pencil, solver, f"{prefix}pmsrom_verify_", Clock()) as shifted:
+            for point in points:
+                state = sum(point**k * _solve(shifted, point, load[:, :columns]) for k, load in enumerate(pencil.loads))
+                found.append(_outputs(pencil, point, np.asarray(state), inputs))
+    outputs = system.size if system.Ct is None else system.Ct.shape[1]
+    return np.array(found, complex).reshape(len(points), outputs, columns)
+
+
+def _outputs(pencil: Pencil, point: complex, state: Array, inputs: int) -> Array:
+    layout, D = pencil.layout, pencil.system.D
+    if pencil.whole_state:
+        outputs = Basis(layout, state * pencil.columns[:, None]).gather()
+    else:
+        real, imaginary = Basis(layout, state.real), Basis(layout, state.imag)
+        outputs = np.asarray(
+            sum(point**k * (C.T @ real + 1j * (C.T @ imaginary)) for k, C in enumerate(pencil.readers))
+        )
+        if pencil.degree == 2 and outputs.shape[1] > inputs:
+            outputs[:, inputs:] -= pencil.readers[1].T @ pencil.initial[0]
+    outputs[:, inputs:] /= pencil.state_weight or 1
+    outputs[:, :inputs] += 0 if D is None else D
+    return outputs
+
+
+def _solve(shifted: ShiftedSolver, point: complex, load: Basis) -> Array:
+    """This rank's rows of P(point)^-1 load."""
+    if not load.norms().any():
+        return load.local + 0j
+    if shifted.choice != "direct":
+        return _iterate(shifted, point, load)
+    if shifted.shift != point:
+        try:
+            shifted.move_exactly(point)
+        except SingularError:
+            raise ComputationError(f"the system has a pole at {abs(point):g} rad/s, so no response there") from None
+    width = load.shape[1]
+    solution = shifted.solve(load).local
+    return solution + 0j if solution.shape[1] == width else solution[:, :width] + 1j * solution[:, width:]
+
+
+class _RealForm:
+    """P(point) on stacked real and imaginary parts, and P(|point|)^-1 on each as its preconditioner."""
+
+    def __init__(self, shifted: ShiftedSolver, point: complex) -> None:
+        self.shifted, self.point = shifted, point
+
+    def _halves(self, vec: Vec) -> Basis:
+        return Basis(self.shifted.pencil.layout, vec.getArray(readonly=True).real.reshape(2, -1).T)
+
+    def mult(self, mat: Any, source: Vec, target: Vec) -> None:
+        halves = self._halves(source)
+        target.array[:] = Basis.join(self.shifted.pencil.times(self.point, halves[:, 0], halves[:, 1])).local.T.ravel()
+
+    def apply(self, pc: Any, source: Vec, target: Vec) -> None:
+        target.array[:] = self.shifted.solve(self._halves(source), tolerance=1e-3).local.T.ravel()
+
+
+def _iterate(shifted: ShiftedSolver, point: complex, load: Basis) -> Array:
+    """Where only real shifts can be solved with: flexible GMRES on the real form."""
+    layout, form = load.layout, _RealForm(shifted, point)
+    if shifted.shift != abs(point):
+        shifted.move(abs(point) or 1e-6 * shifted.pencil.typical)
+    stacked = Layout(layout.comm, 2 * layout.start, 2 * layout.stop, 2 * layout.size)
+    shell = Operator(PETSc.Mat().createPython((stacked.sizes, stacked.sizes), form, comm=layout.comm), stacked)
+    shell.mat.setUp()
+    ksp = PETSc.KSP().create(layout.comm)
+    try:
+        ksp.setOptionsPrefix(f"{shifted.prefix}outer_")
+        ksp.setOperators(shell.mat)
+        ksp.setType("fgmres")
+        ksp.setGMRESRestart(100)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(form)
+        ksp.setTolerances(rtol=1e-10, atol=0.0, max_it=MOST_ITERATIONS)
+        ksp.setFromOptions()
+        solution = Solver(ksp).solve(Basis(stacked, np.vstack([load.local, 0 * load.local]))).local
+    finally:
+        ksp.destroy()
+        shell.mat.destroy()
+    return solution[: layout.count] + 1j * solution[layout.count :]

@@ -1,0 +1,111 @@
+"""Row and column scales that undo the units of a model's states and equations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from pmsrom.arrays import Array
+from pmsrom.parallel.basis import Basis, Layout
+from pmsrom.parallel.collective import largest, total
+from pmsrom.parallel.operator import Operator, diagonal, from_rows
+
+# Balancing stops when a sweep changes no scale by more than this factor.
+STEADY, MOST_SWEEPS = 1.05, 300
+# A milder imbalance costs no accuracy, and removing it could hide that the equations are dissipative.
+HARMLESS_SPREAD = 1e3
+
+
+def apply(operator: Operator, vector: Array) -> Array:
+    """The operator times one vector, both given by this rank's rows."""
+    return (operator @ Basis(operator.layout, vector[:, None])).local[:, 0]
+
+
+def magnitude(operator: Operator) -> Operator:
+    """The entries' absolute values. A matrix-free operator gets a diagonal of about its row sums."""
+    layout = operator.layout
+    if operator.assembled:
+        return from_rows(abs(operator.rows()), layout)
+    probe = layout.noise(2)
+    return diagonal(layout, np.full(layout.count, 2 * (operator @ probe).norms().sum() / probe.norms().sum()))
+
+
+def geometric_mean(layout: Layout, values: Array) -> float | None:
+    """Of the positive, finite values on all ranks."""
+    logs = np.log(values[(values > 0) & np.isfinite(values)])
+    count, summed = total(layout.comm, np.array([len(logs), logs.sum()]))
+    return float(np.exp(summed / count)) if count else None
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """The quotient where both are positive, and zero elsewhere."""
+    return np.divide(top, bottom, out=np.zeros(len(top)), where=(top > 0) & (bottom > 0))
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Positive factors for this rank's rows and columns."""
+
+    rows: Array
+    columns: Array
+
+    def sums(self, sizes: Operator) -> tuple[Array, Array]:
+        """The row and column sums of a nonnegative operator after scaling."""
+        return self.rows * apply(sizes, self.columns), self.columns * apply(sizes.T, self.rows)
+
+
+def equilibrate(terms: Sequence[tuple[float, Operator]], loads: Basis, readers: Basis, symmetric: bool) -> Scales:
+    """Scales for the sum of weight times magnitude: the same on both sides, unless that leaves it lopsided."""
+    layout = loads.layout
+    rows = sp.csr_matrix(sum(weight * sizes.rows() for weight, sizes in terms))
+    on_diagonal = rows.diagonal(layout.start) if layout.count else np.zeros(0)
+    even = 1 / np.sqrt(np.where(on_diagonal > 0, on_diagonal, 1))
+    if symmetric and largest(layout.comm, on_diagonal == 0) < 1:
+        return Scales(even, even)
+    # Scaling first keeps the squares within range.
+    scaled = from_rows(rows, layout)
+    scale = Basis(layout, even[:, None]).vec()
+    scaled.mat.diagonalScale(scale, scale)
+    squares = scaled.rows().power(2)
+    scaled.mat.destroy()
+    is_diagonal = squares.indices == np.repeat(np.arange(layout.start, layout.stop), np.diff(squares.indptr))
+    squares.data[is_diagonal] = 0
+    coupling = from_rows(squares, layout)
+    ports = [((block.local * even[:, None]) ** 2).sum(1) for block in (loads, readers)]
+    size, tilt = _sweep(coupling, 1.0 * (on_diagonal > 0), ports, not symmetric)
+    spread = largest(layout.comm, np.log(tilt)) + largest(layout.comm, -np.log(tilt))
+    if spread < np.log(HARMLESS_SPREAD) and not symmetric:
+        size, tilt = _sweep(coupling, 1.0 * (on_diagonal > 0), ports, False)
+    coupling.mat.destroy()
+    return Scales(even * size / tilt, even * size * tilt)
+
+
+def _sweep(coupling: Operator, on_diagonal: Array, ports: list[Array], tilting: bool) -> tuple[Array, Array]:
+    """Alternate Ruiz's equilibration (`size`) and Osborne's balancing (`tilt`) on squared entries.
+
+    The ports count as one more row and column, which ties together blocks that are coupled one way only.
+    """
+    comm = coupling.layout.comm
+    size, tilt = np.ones((2, len(on_diagonal)))
+    for _ in range(MOST_SWEEPS):
+        squared = Scales((size / tilt) ** 2, (size * tilt) ** 2)
+        across, down = squared.sums(coupling)
+        turn = np.ones(len(size))
+        if tilting:
+            load, reader = ports[0] * squared.rows, ports[1] * squared.columns
+            lengths = np.maximum(total(comm, np.array([load.sum(), reader.sum()])), 1e-300)
+            lopsided = ratio(across + load / lengths[0], down + reader / lengths[1])
+            # Half of Osborne's step, since all unknowns move at once.
+            turn = np.where(lopsided > 0, lopsided, 1) ** 0.125
+        weight = on_diagonal * size**4 + (np.sqrt(across * down) if tilting else (across + down) / 2)
+        weight = np.where(weight > 0, weight, across + down)
+        shrink = np.where(weight > 0, weight, 1) ** -0.25
+        if tilting:
+            shrink = np.where(on_diagonal > 0, 1, shrink)
+        size, tilt = size * shrink, tilt * turn
+        if largest(comm, abs(np.log(np.r_[turn, shrink]))) < np.log(STEADY):
+            break
+    return size, tilt

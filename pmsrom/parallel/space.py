@@ -1,0 +1,148 @@
+"""The growing orthonormal basis, with the pencil's projection onto it kept up to date."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from pmsrom.arrays import Array
+from pmsrom.dense.core import Core, Side
+from pmsrom.dense.steering import Direction
+from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.collective import total
+from pmsrom.parallel.operator import Operator
+from pmsrom.parallel.orthogonal import orthonormalise
+from pmsrom.parallel.pencil import Pencil
+
+# Rows of the sketch. Lengths then come out within about a fifth, and 16 directions can be told apart.
+SKETCH = 96
+
+
+class Space:
+    """V, in the pencil's scaled unknowns. Every product with it is formed once, for the new columns."""
+
+    def __init__(self, pencil: Pencil) -> None:
+        self.pencil, self.exact = pencil, False
+        layout, powers = pencil.layout, range(pencil.degree + 1)
+        row, weight = layout.noise(2, seed=2).local.T
+        entries = (
+            np.copysign(0.5 + 0.9 * abs(weight), weight),
+            ((row + 1) / 2 * SKETCH).astype(int),
+            np.arange(layout.count + 1),
+        )
+        self._sketch = sp.csc_matrix(entries, shape=(SKETCH, layout.count))
+        self._storage, self.size = np.empty((layout.count, 64), order="F"), 0
+        self._ports = (pencil.loads, pencil.readers)
+        self._operator = [np.zeros((0, 0)) for _ in powers]
+        self._magnitudes = [np.zeros(0) for _ in powers]
+        self._sketches = [[np.zeros((SKETCH, 0)) for _ in powers] for _ in self._ports]
+        self._port_sketches = [[total(layout.comm, self._sketch @ part.local) for part in side] for side in self._ports]
+        self._known = Basis.join([*pencil.loads, *pencil.readers, *pencil.initial[:1]])
+        self._projected = np.zeros((0, self._known.shape[1]))
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(self.pencil.layout, self._storage[:, : self.size])
+
+    def fill(self) -> None:
+        """Take every unknown, for a system that is no larger than a core."""
+        layout = self.pencil.layout
+        self.exact = True
+        self._append(Basis(layout, np.eye(layout.count, layout.size, layout.start)))
+
+    def extend(self, block: Basis) -> int:
+        """Add what is new in `block`, and say how many columns that was."""
+        block = orthonormalise(block, self.basis)
+        if block.shape[1]:
+            self._append(block)
+        return block.shape[1]
+
+    def _append(self, block: Basis) -> None:
+        pencil, comm, old, width = self.pencil, self.pencil.layout.comm, self.size, block.shape[1]
+        if old + width > self._storage.shape[1]:
+            # Pages that are never written cost no memory.
+            grown = np.empty((len(self._storage), 3 * (old + width)), order="F")
+            grown[:, :old] = self._storage[:, :old]
+            self._storage = grown
+        self._storage[:, old : old + width], self.size = block.local, old + width
+        sides = [
+            (term, flip) for term in pencil.terms for flip in (False, True) if not (flip and pencil.parity[term.power])
+        ]
+        images = Basis.join([pencil.apply(term, block, flip) for term, flip in sides]).local
+        sketch = np.array([self._sketch @ column for column in images.T]).T
+        found = total(comm, np.vstack([self.basis.local.T @ images, sketch]))
+        pieces = {(term.power, flip): piece for (term, flip), piece in zip(sides, np.hsplit(found, len(sides)))}
+        for k, parity in enumerate(pencil.parity):
+            direct = pieces.get((k, False), np.zeros((self.size + SKETCH, width)))
+            mirrored = pieces.get((k, True), parity * direct)
+            matrix = np.block([[self._operator[k], direct[:old]], [mirrored[:old].T, direct[old : self.size]]])
+            self._operator[k] = (matrix + parity * matrix.T) / 2 if parity else matrix
+            for sketches, piece in zip(self._sketches, (direct, mirrored)):
+                sketches[k] = np.hstack([sketches[k], piece[self.size :]])
+        small = total(
+            comm, np.hstack([block.local.T @ self._known.local, (block.local**2).T @ np.array(pencil.sizes).T])
+        )
+        self._projected = np.vstack([self._projected, small[:, : self._known.shape[1]]])
+        self._magnitudes = [
+            np.r_[sizes, new] for sizes, new in zip(self._magnitudes, small[:, self._known.shape[1] :].T)
+        ]
+
+    def residual(self, direction: Direction, dual: bool) -> Basis:
+        """The block that `direction` describes."""
+        pencil, width = self.pencil, direction.loads[0].shape[1]
+        states = self.basis @ np.hstack([direction.states[term.power] for term in pencil.terms])
+        ports = self._ports[dual]
+        block = Basis.join(ports) @ np.vstack(direction.loads[: len(ports)])
+        for index, term in enumerate(pencil.terms):
+            block = block - pencil.apply(term, states[:, index * width : (index + 1) * width], dual)
+        return block
+
+    def gram(self, metric: Operator | None, signed: bool = False) -> Array:
+        """The symmetric part of X' metric X for the basis X in the user's unknowns. None is the identity."""
+        pencil, blocks = self.pencil, []
+        for start in range(0, self.size, 32):
+            block = self.basis[:, start : start + 32] * pencil.columns[:, None]
+            image = block if metric is None else metric @ block
+            blocks.append(self.basis.T @ (image * (pencil.columns * (np.sign(pencil.rows) if signed else 1))[:, None]))
+        matrix = np.hstack(blocks)
+        return (matrix + matrix.T) / 2
+
+    def core(self, outputs: bool = True) -> Core:
+        """The projection. Collective where the whole state is the output, unless `outputs` are not needed."""
+        pencil, system = self.pencil, self.pencil.system
+        widths = np.cumsum([part.shape[1] for side in self._ports for part in side])
+        *projected, start = np.split(self._projected, widths, axis=1)
+        loads, duals = projected[: pencil.degree], projected[pencil.degree :]
+        readers = [part.T for part in duals]
+        if pencil.whole_state and outputs:
+            factor = _root(self.gram(getattr(system, "energy", None)))
+            readers = [factor, 0 * factor][: pencil.degree]
+        inputs, feedthrough, displacement = (
+            system.B.shape[1],
+            np.zeros((len(readers[0]), loads[0].shape[1])),
+            0 * loads[0],
+        )
+        if system.D is not None:
+            feedthrough[:, :inputs] = system.D
+        displacement[:, inputs:] = start
+        return Core(
+            Side(list(self._operator), loads, list(self._sketches[0]), self._port_sketches[0]),
+            Side([matrix.T for matrix in self._operator], duals, list(self._sketches[1]), self._port_sketches[1]),
+            readers,
+            feedthrough,
+            displacement,
+            self._magnitudes,
+            inputs,
+            pencil.fastest,
+            self.exact,
+            pencil.symmetric,
+            pencil.whole_state,
+        )
+
+
+def _root(gram: Array) -> Array:
+    """R with R'R = gram, for a semidefinite matrix whose rows may differ widely in size."""
+    scale = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
+    values, vectors = la.eigh(gram / np.outer(scale, scale))
+    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T * scale
