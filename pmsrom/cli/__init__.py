@@ -59,7 +59,5 @@ def _run(words: list[str], console: Console) -> int:
     console.join(comm)
     options.run(options, console, comm)
     for name in launch.unused(petsc_options):
-        console.warn(
-            f"the PETSc option {name} was not used; pmsrom's begin -pmsrom_shift_, -pmsrom_axis_ or -pmsrom_verify_"
-        )
+        console.warn(f"the PETSc option {name} was not used; those of the solvers start like -pmsrom_shift_ksp_")
     return 0

@@ -9,7 +9,9 @@ from collections.abc import Iterable
 from typing import Any, NoReturn
 
 from pmsrom.atomic import check_writable
+from pmsrom.dense.split import AXIS_TOL, ZERO_TOL
 from pmsrom.errors import InputError
+from pmsrom.options import SOLVERS
 
 
 class Parser(argparse.ArgumentParser):
@@ -70,6 +72,25 @@ def band(options: argparse.Namespace) -> tuple[float, float] | None:
     if low >= high:
         raise InputError(f"the band's lower end, {low:g}, must be below its upper end, {high:g}")
     return (low, high) if options.band else (math.tau * low, math.tau * high)
+
+
+def add_decisions(group: Any) -> None:
+    for flag, default, meaning in (
+        ("--axis-tol", AXIS_TOL, "poles with a damping ratio below X are undamped"),
+        ("--zero-tol", ZERO_TOL, "motions with a stiffness ratio below X are rigid"),
+    ):
+        group.add_argument(
+            flag, type=non_negative, default=default, metavar="X", help=f"{meaning} (default: {default:g})"
+        )
+    group.add_argument("--solver", choices=SOLVERS, default="auto", help="for the large solves (default: auto)")
+
+
+def decisions(options: argparse.Namespace) -> dict[str, Any]:
+    return {"axis_tol": options.axis_tol, "zero_tol": options.zero_tol, "solver": options.solver}
+
+
+def add_saved_model(parser: Parser) -> None:
+    parser.add_argument("rom", metavar="ROM", help="a model saved by 'pmsrom reduce'")
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str]) -> None:

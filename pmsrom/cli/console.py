@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 
 from pmsrom.errors import Error
+from pmsrom.model import ReducedModel
+from pmsrom.verification import Verification
 
 # The library's messages name its keywords, and a user of the command needs the flags.
 KEYWORDS = re.compile(r"\b(keep_unstable)(?:=True)?|\b(axis_tol|zero_tol)\b=?|\b(order|tol|band|horizon|solver)=")
@@ -38,6 +40,12 @@ class Console:
             print(json.dumps(_plain(data), indent=2), flush=True)
         elif self.speaks and not self.quiet:
             print(text, flush=True)
+
+    def report(self, rom: ReducedModel, verification: Verification | None, written: list[str | None]) -> None:
+        files = [path for path in written if path]
+        sections = [rom, *([verification] if verification else []), f"Wrote {', '.join(files)}"]
+        extras = {"verification": verification and verification.as_dict(), "files": files}
+        self.result("\n\n".join(map(str, sections)), rom.as_dict() | extras)
 
     def warn(self, message: str) -> None:
         if self.speaks:

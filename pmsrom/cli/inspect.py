@@ -1,2 +1,34 @@
-def register(commands):
-    pass
+"""`pmsrom inspect`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+import pmsrom
+from pmsrom.cli import sources
+from pmsrom.cli.arguments import add_command, add_decisions, decisions
+from pmsrom.cli.console import Console
+
+EXAMPLES = """
+  pmsrom inspect model.mat
+  pmsrom inspect --mass job.mas --stiffness job.sti --zero-tol 1e-9"""
+
+
+def register(commands: Any) -> None:
+    summary = "say what a model is and what lies near its axis"
+    parser = add_command(commands, "inspect", summary, EXAMPLES, run=run, check=sources.request, parallel=True)
+    parser.usage = "%(prog)s [MODEL] [options]"
+    add_decisions(parser)
+    sources.add_sources(parser)
+
+
+def run(options: Namespace, console: Console, comm: Any) -> None:
+    from pmsrom.parallel.files import load_system
+
+    with console.progress() as show:
+        show("reading the model")
+        system = load_system(sources.request(options), comm, probe=True)
+        show("looking for poles")
+        inspection = pmsrom.inspect(system, **decisions(options))
+    console.result(str(inspection), inspection.as_dict())

@@ -45,8 +45,13 @@ def unused(options: list[str]) -> list[str]:
     from pmsrom.parallel.runtime import PETSc
 
     database = PETSc.Options()
+    if not hasattr(database, "used"):
+        return []
+    # Some builds would say the same again, on standard output and after any JSON.
+    if "options_left" not in database:
+        database["options_left"] = False
     names = [word for word in options if word[:1] == "-" and word[1:2].isalpha() and not word.startswith(READ_AT_EXIT)]
-    return [name for name in names if not database.used(name[1:])] if hasattr(database, "used") else []
+    return [name for name in names if not database.used(name[1:])]
 
 
 def abort(status: int) -> int:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 import re
-from importlib import metadata
 
+from pmsrom import __version__
 from pmsrom.cli import demo, export, info, inspect, plot, reduce, simulate
 from pmsrom.cli.arguments import Parser
 from pmsrom.errors import InputError
@@ -32,19 +32,12 @@ def build_parser() -> Parser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=f"pmsrom {_version()}")
+    parser.add_argument("--version", action="version", version=f"pmsrom {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", prog="pmsrom")
     for module in (reduce, inspect, info, simulate, plot, export, demo):
         module.register(commands)
     parser.set_defaults(commands=commands.choices)
     return parser
-
-
-def _version() -> str:
-    try:
-        return metadata.version("pmsrom")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
 
 
 def split_petsc_options(words: list[str], parser: Parser) -> tuple[list[str], list[str]]:

@@ -6,10 +6,11 @@ from argparse import Namespace
 from typing import Any
 
 import pmsrom
+from pmsrom import plot
 from pmsrom.cli import sources
-from pmsrom.cli.arguments import add_band, add_command, band, check_outputs, count, non_negative, positive
+from pmsrom.cli.arguments import add_band, add_command, add_decisions, band, check_outputs, count, decisions, positive
 from pmsrom.cli.console import Console
-from pmsrom.errors import InputError
+from pmsrom.errors import ComputationError, Error, InputError
 
 EXAMPLES = """
   mpiexec -n 4 pmsrom reduce model.mat --order 40 -o rom.npz
@@ -20,7 +21,6 @@ EXAMPLES = """
   pmsrom reduce model.mat --order 40 -pmsrom_shift_ksp_monitor -log_view
 
 Options with one dash and a long name go to PETSc. Put them last."""
-KEYWORDS = ("tol", "horizon", "axis_tol", "zero_tol", "keep_unstable", "solver")
 
 
 def register(commands: Any) -> None:
@@ -42,14 +42,6 @@ def register(commands: Any) -> None:
     sources.add_sources(parser)
 
 
-def add_decisions(group: Any) -> None:
-    group.add_argument("--axis-tol", type=non_negative, metavar="X", help="damping ratios up to X count as undamped")
-    group.add_argument(
-        "--zero-tol", type=non_negative, metavar="X", help="relative stiffness up to X counts as rigid motion"
-    )
-    group.add_argument("--solver", choices=("auto", "direct", "iterative"), help="how to solve (default: auto)")
-
-
 def check(options: Namespace) -> None:
     sources.request(options)
     band(options)
@@ -65,10 +57,29 @@ def run(options: Namespace, console: Console, comm: Any) -> None:
 
     request = sources.request(options)
     on_root(comm, lambda: check_outputs([options.output, options.plot], sources.paths(request)))
-    keywords = {name: value for name in KEYWORDS if (value := getattr(options, name)) is not None}
+    if options.plot:
+        on_root(comm, lambda: plot.picture_format(options.plot))
+    goal = {"tol": options.tol, "band": band(options), "horizon": options.horizon}
+    verification = None
     with console.progress() as show:
         show("reading the model")
         system = load_system(request, comm)
-        rom = pmsrom.reduce(system, options.order, band=band(options), progress=show, **keywords)
+        rom = pmsrom.reduce(
+            system, options.order, **goal, **decisions(options), keep_unstable=options.keep_unstable, progress=show
+        )
+        try:
+            if options.verify or options.plot:
+                show("solving the full model to compare")
+                verification = pmsrom.verify(system, rom, solver=options.solver)
+            if options.plot:
+                hz = bool(options.band_hz)
+                on_root(comm, lambda: plot.save(plot.overview(rom, verification, hz=hz), options.plot))
+        except Error as error:
+            rom.save(options.output)
+            raise ComputationError(
+                f"the model is saved in {options.output}, but checking it failed: {error}"
+            ) from error
         rom.save(options.output)
-    console.result(f"{rom}\nSaved to {options.output}", rom.as_dict())
+    console.report(rom, verification, [options.output, options.plot])
+    if verification and options.tol and verification.error > options.tol:
+        console.warn(f"the measured error, {verification.error:.1e}, is above --tol {options.tol:g}")

@@ -1,2 +1,109 @@
-def register(commands):
-    pass
+"""`pmsrom simulate`."""
+
+from __future__ import annotations
+
+import io
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+import pmsrom
+from pmsrom import plot
+from pmsrom.arrays import Array
+from pmsrom.atomic import replacing
+from pmsrom.cli.arguments import add_command, add_saved_model, check_outputs, count, positive
+from pmsrom.cli.console import Console
+from pmsrom.cli.sources import add_decimal
+from pmsrom.errors import ComputationError, InputError
+from pmsrom.io import read_matrix
+from pmsrom.io.formats import split_source
+from pmsrom.io.stored import check_memory
+from pmsrom.model.simulation import SCHEMES, Run
+
+EXAMPLES = """
+  pmsrom simulate rom.npz --step 1 --until 10 -o step.csv --plot step.png
+  pmsrom simulate rom.npz --inputs loads.csv -o run.csv
+  pmsrom simulate rom.npz --until 15          from the initial state, to standard output
+
+The result is a table of the time, each output and the energy."""
+STEPS = 1000
+
+
+def register(commands: Any) -> None:
+    parser = add_command(commands, "simulate", "run a saved model in time", EXAMPLES, run=run)
+    add_saved_model(parser)
+    drive = parser.add_mutually_exclusive_group()
+    drive.add_argument("--step", type=count, metavar="INPUT", help="a unit step at this input, counted from 1")
+    drive.add_argument("--impulse", type=count, metavar="INPUT", help="a unit impulse at this input")
+    drive.add_argument("--inputs", metavar="FILE[:VAR]", help="a table of the time and each input, linear between rows")
+    parser.add_argument("--until", type=positive, metavar="T", help="the last time (default: from the poles or table)")
+    parser.add_argument("--steps", type=count, metavar="N", help=f"equal time steps (default: {STEPS}, or the table's)")
+    parser.add_argument("--scheme", choices=SCHEMES, default="exact", help="how to step (default: exact)")
+    parser.add_argument("-o", "--output", metavar="FILE", help="a CSV file (default: standard output)")
+    parser.add_argument("--plot", metavar="FILE", help="draw the outputs and the energy")
+    add_decimal(parser)
+
+
+def run(options: Namespace, console: Console) -> None:
+    check_outputs([options.output, options.plot], [options.rom, *split_source(options.inputs or "")[:1]])
+    if options.plot:
+        plot.picture_format(options.plot)
+    rom = pmsrom.load(options.rom)
+    with np.errstate(over="ignore", invalid="ignore"):
+        result, kept = _from_table(rom, options) if options.inputs else _from_flags(rom, options)
+        table = np.column_stack([result.times, result.outputs, result.energy])[kept]
+    if not (finite := np.isfinite(table).all(axis=1)).all():
+        raise ComputationError(f"the model's motion overflows by the time {table[finite.argmin(), 0]:g}; stop earlier")
+
+    header = ",".join(["time", *(f"y{index + 1}" for index in range(len(rom.C))), "energy"])
+    style: dict[str, Any] = {"fmt": "%.17g", "delimiter": ",", "header": header, "comments": ""}
+    if options.output:
+        with replacing(options.output) as temporary:
+            np.savetxt(temporary, table, **style)
+    if options.plot:
+        plot.save(plot.simulation(rom, result), options.plot)
+    if files := [path for path in (options.output, options.plot) if path]:
+        console.result(f"Wrote {', '.join(files)}", {"files": files})
+    elif console.as_json:
+        console.result("", {"times": table[:, 0], "outputs": table[:, 1:-1], "energy": table[:, -1]})
+    else:
+        np.savetxt(text := io.StringIO(), table, **style)
+        print(text.getvalue(), end="")
+
+
+def _grid(rom: pmsrom.ReducedModel, start: float, stop: float, steps: int) -> Array:
+    check_memory(f"a run of {steps} steps", 8 * steps * (4 * rom.order + 2 * len(rom.C) + 4))
+    return np.linspace(start, stop, steps + 1)
+
+
+def _from_flags(rom: pmsrom.ReducedModel, options: Namespace) -> tuple[Run, Any]:
+    channel, inputs = options.step or options.impulse, rom.B.shape[1]
+    if channel is None and not rom.x0.any():
+        raise InputError("the model starts at rest, so nothing would move; give --step 1, --impulse 1 or --inputs FILE")
+    if channel and channel > inputs:
+        raise InputError(f"there is no input {channel}: the model has {inputs}")
+    times = _grid(rom, 0, options.until or plot.duration(rom), options.steps or STEPS)
+    start = rom.x0 + rom.B[:, channel - 1] if options.impulse else rom.x0
+    held = np.eye(inputs)[channel - 1] if options.step else None
+    return rom.simulate(times, held, x0=start, scheme=options.scheme), slice(None)
+
+
+def _from_table(rom: pmsrom.ReducedModel, options: Namespace) -> tuple[Run, Any]:
+    """The run, and its rows that were asked for. It passes through the table's times too, so no pulse is missed."""
+    table = read_matrix(options.inputs, table=True, decimal=options.decimal)
+    if table.shape[1] != 1 + rom.B.shape[1] or table.shape[0] < 2 or not isinstance(table, np.ndarray):
+        raise InputError(
+            f"{options.inputs} is {table.shape[0]} x {table.shape[1]}, but must be a dense table of two or more rows, "
+            f"with the time and then the model's {rom.B.shape[1]} inputs"
+        )
+    given = table[:, 0]
+    if (stalls := np.diff(given) <= 0).any():
+        raise InputError(f"{options.inputs}: the times must rise, but {given[stalls.argmax() + 1]:g} does not")
+    stop = options.until or given[-1]
+    if not given[0] < stop <= given[-1]:
+        raise InputError(f"--until {stop:g} is outside the times of {options.inputs}, {given[0]:g} to {given[-1]:g}")
+    wanted = _grid(rom, given[0], stop, options.steps) if options.steps else np.append(given[given < stop], stop)
+    times = np.union1d(wanted, given[given < stop])
+    inputs = np.array([np.interp(times, given, column) for column in table.T[1:]]).T
+    return rom.simulate(times, inputs if inputs.size else None, scheme=options.scheme), np.searchsorted(times, wanted)

@@ -7,8 +7,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from pmsrom.atomic import replacing
 from pmsrom.errors import InputError
 from pmsrom.io import market, matlab, petsc
@@ -31,8 +29,7 @@ def export(rom: ReducedModel, path: str | os.PathLike[str], format: str | None =
     format = format or path.suffix.lower().removeprefix(".")
     if format not in FORMATS:
         raise InputError(f"cannot tell what to write to {path}; end it in .mat, .mtx or .petsc, or name a format")
-    start = np.zeros(rom.order) if rom.x0 is None else np.ravel(rom.x0)
-    matrices = {"A": rom.A, "B": rom.B, "C": rom.C, "D": rom.D, "x0": start[:, None]}
+    matrices = {"A": rom.A, "B": rom.B, "C": rom.C, "D": rom.D, "x0": rom.x0[:, None]}
     if format == "mtx":
         matrices = {name: matrix for name, matrix in matrices.items() if matrix.size}
         paths = [path.with_name(f"{path.stem}_{name}.mtx") for name in matrices]
@@ -45,5 +42,5 @@ def export(rom: ReducedModel, path: str | os.PathLike[str], format: str | None =
         if format == "mat":
             matlab.write(temporary, matrices)
         else:
-            petsc.write(temporary, [rom.A, rom.B, rom.C, rom.D, start], 64 if format == "petsc64" else 32)
+            petsc.write(temporary, [rom.A, rom.B, rom.C, rom.D, rom.x0], 64 if format == "petsc64" else 32)
     return [path]

@@ -37,7 +37,7 @@ def read(path: str, file: IO[bytes], head: bytes) -> dict[str, Stored]:
         matlab_check.check(path, file, "<" if head[126:128] == b"IM" else ">")
     with warnings.catch_warnings(action="ignore"):
         variables = scipy.io.loadmat(file)
-    found = {}
+    found: dict[str, Stored] = {}
     for name, value in variables.items():
         # SciPy puts a sentence in the place of a variable that it could not read.
         if isinstance(value, str) and value.startswith("Read error"):

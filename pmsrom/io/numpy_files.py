@@ -23,7 +23,7 @@ def read_array(path: str, file: IO[bytes]) -> Stored:
     shape, dtype = _header(path, file, size)
     if not dtype.hasobject and (len(shape) > 2 or dtype.kind not in "biufc"):
         raise InputError(f"{path} holds an array of {dtype} with shape {shape}, not a matrix of numbers")
-    return Stored(path, (*shape, 1, 1)[:2], partial(_load, path, file, dtype))
+    return _stored(path, file, shape, dtype)
 
 
 def read_archive(path: str, file: IO[bytes], stack: ExitStack) -> dict[str, Stored]:
@@ -36,10 +36,15 @@ def read_archive(path: str, file: IO[bytes], stack: ExitStack) -> dict[str, Stor
         origin, member = f"{path}:{name}", stack.enter_context(archive.open(info))
         shape, dtype = _header(origin, member, info.file_size)
         if is_sparse or (len(shape) <= 2 and dtype.kind in "biufcO"):
-            found[name] = Stored(origin, (*shape, 1, 1)[:2], partial(_load, origin, member, dtype))
+            found[name] = _stored(origin, member, shape, dtype)
     if is_sparse:
         return {"": in_memory(path, _sparse(path, {name: stored.fetch() for name, stored in found.items()}))}
     return found
+
+
+def _stored(origin: str, file: IO[bytes], shape: tuple[int, ...], dtype: np.dtype) -> Stored:
+    rows, columns = (*shape, 1, 1)[:2]
+    return Stored(origin, (rows, columns), partial(_load, origin, file, dtype))
 
 
 def _header(origin: str, file: IO[bytes], size: int) -> tuple[Any, np.dtype]:

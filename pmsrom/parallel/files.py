@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from pmsrom.errors import InputError
 from pmsrom.io.entries import sides
-from pmsrom.io.model_files import Model, read_model, wants_mirroring
+from pmsrom.io.model_files import STATES, Model, read_model, wants_mirroring
 from pmsrom.io.petsc import Record
 from pmsrom.io.roles import Request
 from pmsrom.io.stored import Matrix, reading, real_matrix
@@ -20,12 +21,21 @@ from pmsrom.parallel.runtime import MPI, PETSc
 from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
 
 
-def load_system(request: Request, comm: Any = None) -> FirstOrderSystem | SecondOrderSystem:
-    """Collective. No rank but 0 ever holds more than its own rows."""
+def load_system(request: Request, comm: Any = None, probe: bool = False) -> FirstOrderSystem | SecondOrderSystem:
+    """Collective. No rank but 0 ever holds more than its own rows.
+
+    With `probe`, a model that nothing drives gets a random load, which reaches all its modes.
+    """
     comm = MPI.COMM_WORLD if comm is None else comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
     model, rows, local = _local_rows(request, comm, defer=True) or _local_rows(request, comm, defer=False)
     arguments = {role: rows.matrix(local.pop(role)) for role in model.operators}
     arguments |= {role: rows.basis(local.pop(role).toarray()) for role in model.columns}
+    if not arguments.keys() & {"B", *STATES}:
+        if not probe:
+            raise InputError("nothing drives the model; give inputs with -B or --input-rows, or an initial state")
+        arguments["B"] = rows.layout.noise(1)
+        arguments.setdefault("C", arguments["B"])
+        model.notes.append("The files give no inputs, so a random load stands in for them.")
     system = SecondOrderSystem(**arguments) if "K" in arguments else FirstOrderSystem(**arguments, D=model.feedthrough)
     system.notes[:0] = model.notes
     return system

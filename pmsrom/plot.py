@@ -1,0 +1,278 @@
+"""Pictures of a reduced model. Each function returns a matplotlib figure, for `save` or `savefig`.
+
+None is collective, and none needs PETSc or a display. To draw in a window, pass `figure=matplotlib.pyplot.figure()`.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pmsrom.arrays import Array
+from pmsrom.atomic import replacing
+from pmsrom.errors import DependencyError, InputError
+from pmsrom.model import ReducedModel
+
+if TYPE_CHECKING:
+    from pmsrom.model.simulation import Run
+    from pmsrom.verification import Verification
+
+__all__ = ["energy", "errors", "overview", "poles", "response", "save", "simulation"]
+
+FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
+# Okabe and Ito's palette, whose colours differ for colour-blind readers too.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+PARTS = {
+    "zero": ("black", "s"),
+    "oscillating": (COLOURS[0], "o"),
+    "stable": (COLOURS[2], "x"),
+    "unstable": (COLOURS[5], "^"),
+    "unsplit": ("grey", "+"),
+}
+SAMPLES = 1500
+# Decades shown below the largest value of a curve that may fall to zero.
+DEPTH = 10
+
+
+def response(
+    rom: ReducedModel,
+    verification: Verification | None = None,
+    *,
+    band: tuple[float, float] | None = None,
+    hz: bool = False,
+    figure: Any = None,
+) -> Any:
+    """The size of the frequency response over `band` (rad/s), by default where the model holds.
+
+    The result of `pmsrom.verify` adds the full model's samples, and a panel with the error.
+    """
+    figure, unit = _figure(figure, 7, 6.5 if verification else 4.5), math.tau if hz else 1.0
+    panels = figure.subplots(2, sharex=True, height_ratios=(2, 1)) if verification else [figure.subplots()]
+    top, (omega, scale) = panels[0], _frequencies(rom, verification, band)
+    drawn, subject = _as_drawn(rom)
+    separate = len(rom.C) * drawn.B.shape[1] <= len(COLOURS)
+    curves = _sizes(drawn.frequency_response(omega), separate)
+    for (name, curve), colour in zip(curves.items(), COLOURS):
+        top.plot(omega / unit, curve, color=colour, linewidth=1.3, label=name)
+    if verification:
+        for samples, colour in zip(_sizes(verification.full, separate).values(), COLOURS):
+            top.plot(verification.frequencies / unit, samples, "o", color=colour, fillstyle="none")
+        top.plot([], [], "o", color="black", fillstyle="none", label="full model")
+        _true_error(panels[1], verification, unit)
+    top.set(xscale=scale, xlim=omega[[0, -1]] / unit)
+    if rom.certificate and (held := rom.certificate.band):
+        spans = [span for span in ((omega[0], held[0]), (held[1], omega[-1])) if span[0] < span[1]]
+        for index, span in enumerate(spans):
+            top.axvspan(*np.divide(span, unit), color="0.92", label=None if index else "outside the model's band")
+    _logarithmic(top, np.concatenate(list(curves.values())))
+    _finish(top, f"{subject} of the model of order {rom.order}", "", "magnitude")
+    panels[-1].set_xlabel(f"frequency ({'Hz' if hz else 'rad/s'})")
+    return figure
+
+
+def _as_drawn(rom: ReducedModel) -> tuple[ReducedModel, str]:
+    """The model whose response on the axis is what `verify` measures, with no more outputs than carry its norm."""
+    B, D = (rom.B, rom.D) if rom.B.size else (rom.x0[:, None], np.zeros((len(rom.C), 1)))
+    readers = np.hstack([rom.C, D])
+    if len(readers) > max(len(COLOURS), readers.shape[1]):
+        readers = np.linalg.qr(readers, mode="r")
+    C, D = np.hsplit(readers, [rom.order])
+    subject = "Frequency response" if rom.B.size else "Transform of the free response"
+    if rom.certificate and (horizon := rom.certificate.horizon):
+        return ReducedModel(rom.A - np.eye(rom.order) / (2 * horizon), B, C, D), f"{subject}, 1/(2T) right of the axis,"
+    return ReducedModel(rom.A, B, C, D, sizes=rom.sizes), subject
+
+
+def _sizes(values: Array, separate: bool) -> dict[str, Array]:
+    values = np.where(np.isfinite(values).all(axis=(1, 2), keepdims=True), values, 0)
+    if separate:
+        return {f"input {j + 1} to output {i + 1}": abs(values[:, i, j]) for i, j in np.ndindex(values.shape[1:])}
+    return {"largest gain over all inputs and outputs": np.linalg.norm(values, 2, axis=(1, 2))}
+
+
+def _frequencies(
+    rom: ReducedModel, verification: Verification | None, band: tuple[float, float] | None
+) -> tuple[Array, str]:
+    """Where to evaluate, and the scale of that axis: linear for a band with resonances in it."""
+    found = rom.poles[rom.poles != 0]
+    slowest, fastest = (abs(found).min(), abs(found).max()) if len(found) else (1.0, 1.0)
+    band = band or (rom.certificate.band if rom.certificate else None)
+    low, high = band or (slowest / 10, 10 * fastest)
+    if not 0 <= low < high < math.inf:
+        raise InputError(f"band must be (low, high) in rad/s with 0 <= low < high, not {band!r}")
+    peaks = found[(found.imag > 10 * abs(found.real)) & (found.imag > low) & (found.imag < high)]
+    linear = band is not None and not low and len(peaks) > 0 and peaks.imag.min() > high / 50
+    low = low or (high / 200 if linear else min(slowest, high) / 10)
+    if verification:
+        sampled = verification.frequencies[verification.frequencies > 0]
+        low, high = sampled.min(initial=1.1 * low) / 1.1, max(high, sampled.max(initial=0))
+    grid = np.linspace(low, high, SAMPLES) if linear else np.geomspace(low, high, SAMPLES)
+    # Points just beside each resonance, so that the height of a peak does not depend on the grid.
+    beside = np.outer(peaks.imag, (1 - 1e-4, 1 + 1e-4)).ravel().clip(low, high)
+    return np.union1d(grid, beside), "linear" if linear else "log"
+
+
+def _true_error(axes: Any, verification: Verification, unit: float) -> None:
+    measured = np.maximum(verification.errors, np.finfo(float).eps)
+    axes.plot(verification.frequencies / unit, measured, "o", color="black", markersize=4, label="measured")
+    if verification.estimate:
+        axes.axhline(verification.estimate, color=COLOURS[5], linestyle="--", linewidth=1, label="estimate")
+    _logarithmic(axes, np.append(measured, verification.estimate or measured[0]), depth=20)
+    _finish(axes, "", "", "relative error")
+
+
+def poles(rom: ReducedModel, *, hz: bool = False, figure: Any = None) -> Any:
+    """The poles, coloured by part. An axis that spans decades is logarithmic on both sides of zero."""
+    figure, unit = _figure(figure, 7, 4.5), math.tau if hz else 1.0
+    axes = figure.subplots()
+    axes.axvline(0, color="0.6", linewidth=0.8)
+    for name, values in rom.part_poles.items():
+        if len(values):
+            colour, marker = PARTS[name]
+            style = {"color": colour, "marker": marker, "fillstyle": "none", "linestyle": ""}
+            axes.plot(values.real, values.imag / unit, label=f"{name} ({len(values)})", **style)
+    for axis, values in (("x", rom.poles.real), ("y", rom.poles.imag / unit)):
+        lengths = abs(values[abs(values) > 1e-12 * abs(rom.poles) / unit])
+        if len(lengths) and lengths.max() > 30 * lengths.min():
+            first, last = math.floor(math.log10(lengths.min())), math.ceil(math.log10(lengths.max()))
+            stride = math.ceil((last - first + 1) / 5)
+            decades = 10.0 ** np.arange(first, last + 1, stride)
+            getattr(axes, f"set_{axis}scale")("symlog", linthresh=decades[0], linscale=stride)
+            getattr(axes, f"set_{axis}ticks")(np.r_[-decades[::-1], 0, decades])
+            reach = 2 * max(decades[0] / 4, values.max()), 2 * min(-decades[0] / 4, values.min())
+            getattr(axes, f"set_{axis}lim")(reach[::-1])
+    _finish(axes, "Poles", "real part (1 / time)", f"imaginary part ({'Hz' if hz else 'rad/s'})")
+    return figure
+
+
+def energy(rom: ReducedModel, run: Run | None = None, *, figure: Any = None) -> Any:
+    """The energy of each part during `run`: by default from the initial state, or else after an impulse."""
+    figure, title = _figure(figure, 7, 4.5), "Energy"
+    if run is None:
+        start, title = rom.x0, "Energy from the initial state"
+        if not start.any() and rom.B.any():
+            channel = int(rom.B.any(axis=0).argmax())
+            start, title = rom.B[:, channel], f"Energy after an impulse at input {channel + 1}"
+        run = rom.simulate(np.linspace(0, duration(rom), SAMPLES), x0=start)
+    axes = figure.subplots()
+    axes.plot(run.times, run.energy, color="0.8", linewidth=5, label="total")
+    curves = [run.energy]
+    for name, block in rom.sizes.blocks.items():
+        states = run.states[:, block]
+        if (curve := np.einsum("ij,ij->i", states @ rom.energy[block, block], states) / 2).any():
+            free = name == "oscillating" and not run.inputs.any() and curve[0]
+            drift = f", constant to {np.ptp(curve) / abs(curve[0]):.0e}" if free and np.ptp(curve) else ""
+            axes.plot(run.times, curve, color=PARTS[name][0], linewidth=1.3, label=name + drift)
+            curves.append(curve)
+    if run.inputs.any() or (np.concatenate(curves) < 0).any():
+        axes.axhline(0, color="0.6", linewidth=0.8)
+    else:
+        _logarithmic(axes, np.concatenate(curves))
+    _finish(axes, title, "time", "energy")
+    return figure
+
+
+def duration(rom: ReducedModel) -> float:
+    """A time in which the slowest motion shows: three of its time constants, or ten of its periods."""
+    if rom.certificate and rom.certificate.horizon:
+        return rom.certificate.horizon
+    found = rom.poles[rom.poles != 0]
+    rates = np.maximum(abs(found.real) / 3, abs(found.imag) / (10 * math.tau))
+    # Nothing may overflow.
+    return 1 / max(rates.min(), found.real.max() / 10) if len(found) else 1.0
+
+
+def simulation(rom: ReducedModel, run: Run, *, figure: Any = None) -> Any:
+    """The outputs during `run`, or their norm if there are many, above the energy."""
+    figure = _figure(figure, 8, 7)
+    upper, lower = figure.subfigures(2)
+    energy(rom, run, figure=lower)
+    axes = upper.subplots()
+    if run.outputs.shape[1] > len(COLOURS):
+        curves = {f"norm of the {run.outputs.shape[1]} outputs": np.linalg.norm(run.outputs, axis=1)}
+    else:
+        curves = {f"output {index}": curve for index, curve in enumerate(run.outputs.T, 1)}
+    for (name, curve), colour in zip(curves.items(), COLOURS):
+        axes.plot(run.times, curve, color=colour, linewidth=1.3, label=name)
+    _finish(axes, "Outputs", "time", "output")
+    return figure
+
+
+def errors(rom: ReducedModel, *, figure: Any = None) -> Any:
+    """The estimated error of each order that the same reduction offers."""
+    if not rom.errors:
+        raise InputError("this model has no error estimates, since it did not come from pmsrom.reduce")
+    figure = _figure(figure, 7, 4.5)
+    axes = figure.subplots()
+    orders, values = np.array(sorted((rom.errors | {rom.order: rom.error}).items())).T
+    values = np.maximum(values, np.finfo(float).eps)
+    axes.plot(orders, values, ".-", color=COLOURS[0], linewidth=1, label="estimate")
+    axes.plot(rom.order, values[orders == rom.order], "o", color=COLOURS[5], label=f"this model: {rom.error:.1e}")
+    axes.set_xlim(0, 1.05 * orders.max() + 0.5)
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    _logarithmic(axes, values, depth=20)
+    _finish(axes, "Error against order", "order", "relative error")
+    return figure
+
+
+def overview(
+    rom: ReducedModel,
+    verification: Verification | None = None,
+    *,
+    band: tuple[float, float] | None = None,
+    hz: bool = False,
+    figure: Any = None,
+) -> Any:
+    """The response, the poles, the energy and the errors on one page."""
+    figure = _figure(figure, 13, 10 if verification else 8.5)
+    upper, lower = figure.subfigures(2, height_ratios=(3, 2) if verification else (1, 1))
+    response(rom, verification, band=band, hz=hz, figure=upper)
+    panels = lower.subfigures(1, 3 if rom.errors else 2)
+    poles(rom, hz=hz, figure=panels[0])
+    energy(rom, figure=panels[1])
+    if rom.errors:
+        errors(rom, figure=panels[2])
+    return figure
+
+
+def save(figure: Any, path: str | os.PathLike[str]) -> None:
+    """Write a figure whole or not at all, in the format of the path's extension."""
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=picture_format(path), dpi=120)
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    """The format that `save` would write, or the error that it would raise."""
+    _figure_type()
+    if (extension := Path(path).suffix.lower()[1:]) not in FORMATS:
+        raise InputError(f"cannot tell what kind of picture {path} is to be; end it in .png, .pdf or .svg")
+    return extension
+
+
+def _figure_type() -> Any:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError as error:
+        raise DependencyError("pictures need matplotlib: pip install matplotlib") from error
+    return Figure
+
+
+def _figure(figure: Any, width: float, height: float) -> Any:
+    return _figure_type()(figsize=(width, height), layout="constrained") if figure is None else figure
+
+
+def _logarithmic(axes: Any, values: Array, depth: int = DEPTH) -> None:
+    if len(values := values[np.isfinite(values) & (values > 0)]):
+        axes.set_yscale("log", nonpositive="mask")
+        axes.set_ylim(max(values.min(), values.max() / 10.0**depth) / 4, 4 * values.max())
+
+
+def _finish(axes: Any, title: str, horizontal: str, vertical: str) -> None:
+    axes.set(title=title, xlabel=horizontal, ylabel=vertical)
+    axes.grid(color="0.9")
+    axes.set_axisbelow(True)
+    axes.legend(fontsize="small", loc="best")
