@@ -27,7 +27,7 @@ def pymor(model: dict, order: int, shift: float, method: str = "bt", ordering: s
 
     set_log_levels({"pymor": "ERROR"})
     if ordering:
-        set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.__init__.permc_spec": ordering})
+        set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.permc_spec": ordering})
     A, B, C, D, E = _first_order(model)
     full = LTIModel.from_matrices((A - shift * E).tocsc(), B, C, E=E.tocsc())
     start = time.perf_counter()
