@@ -35,7 +35,7 @@ PARTS = {
 }
 SAMPLES = 1500
 # Decades shown below the largest value of a curve that may fall to zero.
-DEPTH = 10
+DEPTH = 12
 
 
 def response(
@@ -56,12 +56,11 @@ def response(
     drawn, subject = _as_drawn(rom)
     separate = len(rom.C) * drawn.B.shape[1] <= len(COLOURS)
     curves = _sizes(drawn.frequency_response(omega), separate)
-    for (name, curve), colour in zip(curves.items(), COLOURS):
-        top.plot(omega / unit, curve, color=colour, linewidth=1.3, label=name)
+    _draw_curves(top, omega / unit, curves)
     if verification:
         for samples, colour in zip(_sizes(verification.full, separate).values(), COLOURS):
             top.plot(verification.frequencies / unit, samples, "o", color=colour, fillstyle="none")
-        top.plot([], [], "o", color="black", fillstyle="none", label="full model")
+        top.plot([], [], "o", color="black", fillstyle="none", label="samples of the full model")
         _true_error(panels[1], verification, unit)
     top.set(xscale=scale, xlim=omega[[0, -1]] / unit)
     if rom.certificate and (held := rom.certificate.band):
@@ -69,7 +68,7 @@ def response(
         for index, span in enumerate(spans):
             top.axvspan(*np.divide(span, unit), color="0.92", label=None if index else "outside the model's band")
     _logarithmic(top, np.concatenate(list(curves.values())))
-    _finish(top, f"{subject} of the model of order {rom.order}", "", "magnitude")
+    _finish(top, f"{subject} of the reduced model (order {rom.order})", "", "magnitude")
     panels[-1].set_xlabel(f"frequency ({'Hz' if hz else 'rad/s'})")
     return figure
 
@@ -166,7 +165,7 @@ def energy(rom: ReducedModel, run: Run | None = None, *, figure: Any = None) -> 
         if (curve := np.einsum("ij,ij->i", states @ rom.energy[block, block], states) / 2).any():
             free = name == "oscillating" and not run.inputs.any() and curve[0]
             drift = f", constant to {np.ptp(curve) / abs(curve[0]):.0e}" if free and np.ptp(curve) else ""
-            axes.plot(run.times, curve, color=PARTS[name][0], linewidth=1.3, label=name + drift)
+            axes.plot(run.times, curve, color=PARTS[name][0], linewidth=1.3, label=f"{name} part{drift}")
             curves.append(curve)
     if run.inputs.any() or (np.concatenate(curves) < 0).any():
         axes.axhline(0, color="0.6", linewidth=0.8)
@@ -196,8 +195,7 @@ def simulation(rom: ReducedModel, run: Run, *, figure: Any = None) -> Any:
         curves = {f"norm of the {run.outputs.shape[1]} outputs": np.linalg.norm(run.outputs, axis=1)}
     else:
         curves = {f"output {index}": curve for index, curve in enumerate(run.outputs.T, 1)}
-    for (name, curve), colour in zip(curves.items(), COLOURS):
-        axes.plot(run.times, curve, color=colour, linewidth=1.3, label=name)
+    _draw_curves(axes, run.times, curves)
     _finish(axes, "Outputs", "time", "output")
     return figure
 
@@ -263,6 +261,13 @@ def _figure_type() -> Any:
 
 def _figure(figure: Any, width: float, height: float) -> Any:
     return _figure_type()(figsize=(width, height), layout="constrained") if figure is None else figure
+
+
+def _draw_curves(axes: Any, points: Array, curves: dict[str, Array]) -> None:
+    """Each is thinner than the last, so that equal ones, as reciprocity makes them, all show."""
+    widths = np.linspace(1, min(3, 0.5 + len(curves) / 2), len(curves))[::-1]
+    for (name, curve), colour, width in zip(curves.items(), COLOURS, widths):
+        axes.plot(points, curve, color=colour, linewidth=width, label=name)
 
 
 def _logarithmic(axes: Any, values: Array, depth: int = DEPTH) -> None:

@@ -71,7 +71,12 @@ def assign(files: Files, request: Request, notes: list[str]) -> dict[str, list[S
         inferred = _second_order_roles(request, scope, spare, size, settled)
     else:
         inferred = _first_order_roles(request, scope, spare, size, settled)
-    inferred = {role: stored for role, stored in inferred.items() if role not in settled}
+    operators = {id(group[0]) for role, group in named.items() if role in OPERATORS}
+    inferred = {
+        role: stored
+        for role, stored in inferred.items()
+        if role not in settled and (role in OPERATORS or id(stored) not in operators)
+    }
     notes += _describe(request, spare, inferred, size)
     return {lead: [leader], **{role: [stored] for role, stored in inferred.items()}, **named}
 

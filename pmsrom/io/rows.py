@@ -78,6 +78,8 @@ def _plain(text: Text, start: int, decimal: str | None) -> tuple[Text, bytes | N
         text = with_body(_unquoted(text.data[start:], has(b";"), has(b"\t")))
     delimiter = b";" if has(b";") else None
     if not has(b","):
+        if delimiter and decimal != "point":
+            _refuse_thousands(text, start, ".", "point")
         return text, delimiter
     if has(b"."):
         if delimiter:
@@ -90,11 +92,22 @@ def _plain(text: Text, start: int, decimal: str | None) -> tuple[Text, bytes | N
         raise text.error(
             text.data.find(b",", start), "a number has a comma, but the decimal mark is said to be a point"
         )
+    if delimiter is None and decimal is None:
+        _refuse_thousands(text, start, ",", "comma")
     return with_body(text.data[start:].replace(b",", b".")), delimiter
 
 
+def _refuse_thousands(text: Text, start: int, mark: str, name: str) -> None:
+    """Refuse a decimal mark that is foreign to the delimiter, if each one could as well separate thousands."""
+    first = text.data.find(mark.encode(), start)
+    surely_decimal = re.compile(rf"[{mark}](?!\d{{3}}(?![\deEdD]))|(?<!\d)0?[{mark}]|\d{{4}}[{mark}]".encode())
+    if first >= 0 and not surely_decimal.search(text.data, start):
+        message = f"each {name} is followed by three digits, so it may separate thousands"
+        raise text.error(first, f"{message}; remove them, or pass --decimal {name} (decimal= in Python)")
+
+
 def _unquoted(body: bytes, semicolons: bool, tabs: bool) -> bytes:
-    if semicolons or tabs or not re.search(rb'" *,|, *"|"[^"\n]*,[^"\n]*"', body):
+    if semicolons or tabs or not re.search(rb'" *,|, *"|"[^",\n]*,[^"\n]*"', body):
         return body.replace(b'"', b" ")
     lines = body.decode("latin-1").split("\n")
     return "\n".join(";".join(next(csv.reader([line], skipinitialspace=True))) + ";" for line in lines).encode(

@@ -72,6 +72,11 @@ def test_a_flag_overrides_the_variable_of_its_role(read):
     holds(read({"M": M, "K": K, "C": G, "B": B}, damping=MASSES, C="0 1 0 2\n"), M=M, K=K, B=B, damping=M, C=C)
 
 
+def test_a_variable_flagged_as_an_operator_is_no_port(read):
+    flags = {"M": "model.mat:A", "damping": "model.mat:B", "K": "model.mat:C"}
+    holds(read({"A": M, "B": G, "C": K}, **flags), M=M, damping=G, K=K)
+
+
 def test_the_one_struct_with_a_model_is_found(read):
     plant = {"A": K, "B": B}
     holds(read({"k": 3, "plant": plant}), A=K, B=B)

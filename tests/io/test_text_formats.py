@@ -69,6 +69,14 @@ def test_a_comma_that_may_be_decimal_is_asked_about(write):
     assert_array_equal(read_matrix(write("1,0\n0,1\n")), np.eye(2))
 
 
+@pytest.mark.parametrize(("text", "mark"), [("0\t1,250\n", "comma"), ("0;1.250\n", "point")])
+def test_a_mark_that_may_separate_thousands_is_asked_about(write, text, mark):
+    with pytest.raises(InputError, match=f"line 1: .* thousands.*--decimal {mark}"):
+        read_matrix(write(text))
+    assert_array_equal(read_matrix(write(text), decimal=mark), [[0, 1.25]])
+    assert_array_equal(read_matrix(write(text.replace("1", "0"))), [[0, 0.25]])
+
+
 def test_three_columns_are_a_table_unless_they_list_entries(write):
     assert_array_equal(read_matrix(write("2 1 1\n1 2 1\n1 1 2\n")), 1 + np.eye(3))
     diagonal = write("1 1 5\n2 2 6\n3 3 7\n")

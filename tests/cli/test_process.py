@@ -1,0 +1,51 @@
+"""What shows only in a process of its own."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+import pmsrom
+
+pytestmark = [pytest.mark.serial, pytest.mark.usefixtures("pmsrom_command")]
+
+COMMAND = [sys.executable, "-m", "pmsrom"]
+REDUCE = [*COMMAND, "reduce", "model.mat", "--order", "3"]
+
+
+def test_two_ranks_report_once_and_pass_options_to_petsc(run):
+    result = run([*REDUCE, "-log_view", ":log.txt"], ranks=2)
+    assert (result.returncode, result.stdout.count("Reduced model")) == (0, 1), result.stderr
+    assert "pmsrom dense" in Path("log.txt").read_text()
+
+
+@pytest.mark.parametrize("arguments", [["--no-such-flag"], ["-B", "missing.csv"]])
+def test_two_ranks_fail_with_one_message(run, arguments):
+    result = run([*REDUCE, *arguments], ranks=2)
+    assert (result.returncode, result.stderr.count("pmsrom: error")) == (2, 1)
+    assert "Traceback" not in result.stderr
+
+
+def test_a_closed_pipe_is_no_crash(run):
+    result = run(["sh", "-c", '"$@" | true', "sh", *REDUCE])
+    assert not result.stderr
+    assert pmsrom.load("rom.npz").order == 3
+
+
+def test_progress_shows_on_a_terminal(run):
+    script = "import os, pty, sys; os.environ['TERM'] = 'xterm'; pty.spawn(sys.argv[1:])"
+    assert "reading the model" in run([sys.executable, "-c", script, *REDUCE]).stdout
+
+
+def test_saved_models_need_no_petsc(run):
+    pmsrom.ReducedModel([[-1]], [[1]], [[1]]).save("rom.npz")
+    script = """
+import sys
+sys.modules.update(mpi4py=None, petsc4py=None, slepc4py=None)
+from pmsrom.cli import main
+print([main([*line.split(), "-q"]) for line in sys.argv[1:]])
+"""
+    lines = ["info rom.npz", "simulate rom.npz --step 1 -o run.csv", "plot rom.npz --kind poles"]
+    result = run([sys.executable, "-c", script, *lines, "export rom.npz -o rom.petsc", "reduce model.mat --order 3"])
+    assert result.stdout == "[0, 0, 0, 0, 1]\n"
+    assert "[binary]" in result.stderr

@@ -1,0 +1,114 @@
+"""The commands that run on all ranks."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pmsrom
+from pmsrom.cli import launch
+from pmsrom.parallel.collective import on_root
+
+
+def test_reduce_saves_and_rank_0_reports(pmsrom_command, comm):
+    result = pmsrom_command("reduce model.mat --order 3 --verify -o out.npz")
+    assert (result.status, result.err) == (0, "")
+    assert ("order 3" in result.out and "true error" in result.out) if comm.rank == 0 else not result.out
+    assert_allclose(pmsrom.load("out.npz").frequency_response([1.0]).item(), 2j / 3 + 1 / (1j + 3))
+    assert not pmsrom_command("reduce model.mat --tol 1e-6 --quiet").out
+
+
+def test_flags_reach_the_library(pmsrom_command, monkeypatch):
+    calls, reduce = [], pmsrom.reduce
+
+    def spy(system, order, progress, **keywords):
+        calls.append({"order": order, **keywords})
+        return reduce(system, 3)
+
+    monkeypatch.setattr(pmsrom, "reduce", spy)
+    flags = (
+        "--order 7 --tol 1e-3 --band-hz 1 2 --horizon 4 --keep-unstable --axis-tol 0 --zero-tol 1e-9 --solver direct"
+    )
+    assert pmsrom_command(f"reduce model.mat {flags}").status == 0
+    expected = {"order": 7, "tol": 1e-3, "band": (2 * np.pi, 4 * np.pi), "horizon": 4, "keep_unstable": True}
+    assert calls == [expected | {"axis_tol": 0, "zero_tol": 1e-9, "solver": "direct"}]
+
+
+def test_exports_of_a_structure_with_rows_as_ports(pmsrom_command, comm):
+    on_root(comm, lambda: Path("job.sti").write_text("1 1 2.0\n1 2 -1.0\n2 2 2.0\n"))
+    ports = "--input-rows 1 --output-rows 2,1"
+    result = pmsrom_command(f"reduce --mass identity --stiffness job.sti {ports} --order 4 --json")
+    assert_allclose(pmsrom.load("rom.npz").frequency_response([0.0]).ravel(), [1 / 3, 2 / 3])
+    inspected = pmsrom_command("inspect --mass identity --stiffness job.sti --json")
+    if comm.rank == 0:
+        assert "mirrored" in json.loads(result.out)["certificate"]["notes"][0]
+        assert_allclose(json.loads(inspected.out)["undamped"], [1, np.sqrt(3)])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("missing.mat --order 3", 2, "cannot read missing.mat"),
+        ("model.mat --order 3 -B nan.txt", 2, "nan.txt, line 2"),
+        ("model.mat --order 3 -C model.mat:Q", 2, "no matrix 'Q'"),
+        ("-A model.mat --order 3", 2, "--input-rows"),
+        ("model.mat --order 1", 2, "order"),
+        ("-A growing.txt --input-rows 1 --order 1", 1, "--keep-unstable"),
+        ("missing.mat --order 3 -o nowhere/rom.npz", 2, "cannot write nowhere/rom.npz"),
+        ("missing.mat --order 3 --plot rom.doc", 2, "what kind of picture"),
+        ("-A rom.npz:A --input-rows 1 --order 3", 2, "already reads or writes"),
+    ],
+)
+def test_a_failure_is_one_message_and_leaves_the_earlier_output(pmsrom_command, comm, arguments, status, message):
+    files = {"rom.npz": "earlier", "nan.txt": "1\nnan\n1\n", "growing.txt": "0.5\n"}
+    on_root(comm, lambda: [Path(name).write_text(text) for name, text in files.items()])
+    result = pmsrom_command(f"reduce {arguments}")
+    assert (result.status, result.out) == (status, "")
+    assert (message in result.err and result.err.count("\n") == 1) if comm.rank == 0 else not result.err
+    assert Path("rom.npz").read_text() == "earlier"
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("frobnicate", "invalid choice"),
+        ("reduce --order 3", "no model is named"),
+        ("reduce --order 3 -log_view model.mat", "no model is named"),
+        ("reduce model.mat", "--order K, --tol TOL"),
+        ("reduce model.mat -order 3", "write --order"),
+        ("reduce model.mat --order 0", "above zero"),
+        ("reduce model.mat --tol nan", "not finite"),
+        ("reduce model.mat --order 3 --band 2 1", "must be below"),
+        ("reduce model.mat --order 3 --band 0 1 --band-hz 0 1", "not allowed with"),
+        ("reduce model.mat --order 3 -o rom.mat", "pmsrom export"),
+        ("reduce -A one -A two --order 3", "-A is given 2 times"),
+        ("info rom.npz -log_view", "does not use PETSc"),
+    ],
+)
+def test_wrong_usage_is_found_before_petsc_starts(pmsrom_command, monkeypatch, line, message):
+    monkeypatch.delattr(launch, "start_petsc")
+    result = pmsrom_command(line)
+    assert result.status == 2
+    assert message in result.err
+
+
+@pytest.mark.serial
+def test_an_interrupt_leaves_the_earlier_output(pmsrom_command, monkeypatch):
+    def interrupt(*arguments, **keywords):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pmsrom, "verify", interrupt)
+    Path("rom.npz").write_text("earlier")
+    assert pmsrom_command("reduce model.mat --order 3 --verify").status == 130
+    assert Path("rom.npz").read_text() == "earlier"
+
+
+@pytest.mark.serial
+def test_demo(pmsrom_command):
+    report = json.loads(pmsrom_command("demo --points 9 --json -o demo.svg").out)
+    assert_allclose(report["frequencies"], [5, 40])
+    assert report["verification"]["error"] < 1e-5
+    assert "samples of the full model" in Path("demo.svg").read_text()
