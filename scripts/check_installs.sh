@@ -34,7 +34,7 @@ wheel=$(echo "$scratch"/dist/pmsrom-*.whl)
     demo
 )
 (
-    enter git "pmsrom[binary] @ git+file://$scratch/source"
+    enter git "pmsrom[binary] @ git+file://localhost$scratch/source"
     demo --points 60
 )
 (
