@@ -55,7 +55,7 @@ models = {
     ),
 }
 
-exact = support.exact_motion(example.A, example.x0, times)
+exact = example.exact(times)
 comparison = projection.compare(system, system, times, exact, norm="spectral")
 rows = {"full": support.Row(comparison, projection.final_energy(parts), np.linalg.eigvals(example.A))}
 for name, model in models.items():

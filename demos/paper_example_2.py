@@ -50,23 +50,34 @@ Theta = projection.lyapunov_matrix(stable)
 stable_states, marginal_states = stable.coordinates(states), marginal.coordinates(states)
 displacements, momenta = symplectic.halves(marginal_states)
 
-# x0 never leaves one damped and one undamped chain. The exact solution and the Gramians with
-# εI, which are dense, are computed there and lifted.
-chains = example.chains
-chain_A, chain_x0 = chains.T @ (example.A @ chains), chains.T @ example.x0
-exact = projection.Trajectory(chains, support.exact_motion(chain_A, chain_x0, times))
+# Gramians with εI are dense, but block diagonal: one small block for the chains of each profile.
+chains = example.chains()
+chain_A, chain_x0 = (chains.T @ example.A @ chains).toarray(), chains.T @ example.x0
 
 
 def chain_gramians(rows, columns, **settings):
-    """The factors R and S for the chains in these `columns`, on these `rows` of the lattice's state."""
+    """The factors R and S of the block that x0 excites: its `columns`, lifted to these `rows` of the lattice."""
     chain = pmsrom.FirstOrderSystem(chain_A[columns, columns], chain_x0[columns], chain_x0[columns])
     pair = projection.gramians(chain, **settings)
     return [chains[rows, columns] @ factor.columns.gather() for factor in (pair.observability, pair.controllability)]
 
 
-shifted = chain_gramians(slice(None), slice(None), shift=1.0, regularisation=1e-4)
+def shifted_gramians(shift, eps):
+    """R and S for SRSB. The other blocks are all alike, so only their leading balanced direction can be chosen."""
+    A = chain_A - shift * np.eye(len(chain_A))
+    idle = inner_product.balance(A, projection.lyapunov_matrix(A), projection.lyapunov_matrix(A.T), 1)
+    weight, others = np.sqrt(eps * idle.form), [example.chains(index) for index in range(1, options.side)]
+    excited = chain_gramians(slice(None), slice(None), shift=shift, regularisation=eps)
+    return [
+        np.hstack([factor, *(other @ direction * weight for other in others)])
+        for factor, direction in zip(excited, (idle.test, idle.trial))
+    ]
+
+
+shifted = shifted_gramians(1.0, 1e-4)
 damped = {eps: chain_gramians(example.stable, slice(2 * options.side), regularisation=eps) for eps in (0.04, 1e-4)}
 automatic = pmsrom.FirstOrderSystem(example.A, x0=example.x0)
+exact = example.exact(times)
 
 
 def sp1(order):
@@ -122,7 +133,9 @@ if system.comm.rank == 0:
     title, start = f"Example 2, {system.size:,} states", comparison.energy[0]
     drawn = {name: rows[name] for name in sweep}
     path = options.output / "paper_example_2.png"
-    support.draw_history(path, f"{title} to {options.order}", drawn, (1e-1, 1e3), ylim=(0.4 * start, 1.1 * start))
+    support.draw_history(
+        path, f"{title} to {options.order}", drawn, (1e-2, 1e3), options.steps // 60, ylim=(0.4 * start, 1.1 * start)
+    )
     panels = [
         (
             {"ylabel": label, "yscale": "log", "ylim": limits, "xticks": orders},

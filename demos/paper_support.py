@@ -75,17 +75,15 @@ def draw(path, title, xlabel, panels, **style):
     print(f"Wrote {path}")
 
 
-def draw_history(path, title, rows, error_range, **energy_axis):
-    errors = {name: (row.comparison.times[1:], row.comparison.error[1:]) for name, row in rows.items()}
+def draw_history(path, title, rows, error_range, window=1, **energy_axis):
+    """The error is drawn as its peak over each `window` steps, since fast oscillations hide one curve behind another."""
+    errors = {
+        name: (row.comparison.times[window::window], row.comparison.error[1:].reshape(-1, window).max(axis=1))
+        for name, row in rows.items()
+    }
     energies = {name: (row.comparison.times, row.comparison.energy) for name, row in rows.items()}
     panels = [
-        ({"ylabel": "state error ‖x − x̂‖", "yscale": "log", "ylim": error_range}, errors),
+        ({"ylabel": "state error ‖x − x̂‖" + ", envelope" * (window > 1), "yscale": "log", "ylim": error_range}, errors),
         ({"ylabel": "energy", **energy_axis}, energies),
     ]
     draw(path, title, "time", panels)
-
-
-def exact_motion(A, x0, times):
-    """exp(A t) x0 for a small dense A, a column per time, from its eigenvectors."""
-    poles, vectors = np.linalg.eig(A)
-    return ((vectors * np.linalg.solve(vectors, x0)) @ np.exp(np.outer(poles, times))).real

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
 from pmsrom.errors import InputError
+from pmsrom.projection import Trajectory
 
 __all__ = ["Companion", "Lattice", "companion", "lattice"]
 
@@ -22,20 +24,34 @@ class Companion:
     T: np.ndarray
     energy: np.ndarray
 
+    def exact(self, times: Any) -> Trajectory:
+        """exp(A t) x0 at these times."""
+        return Trajectory(np.eye(8), _free_motion(self.A, self.x0, times))
+
 
 @dataclass(frozen=True)
 class Lattice:
     """Example 2, with state [q; p; r; s]: the damped motion along x, then the undamped motion along y.
 
-    The rows and columns of masses are identical, uncoupled chains, and x0 moves them in proportion.
-    So it stays in the range of `chains`, whose orthonormal columns span one damped and one undamped
-    chain, and which both A and A' leave invariant.
+    The rows and the columns of masses are identical, uncoupled chains. Moving them all in proportion to one
+    of the orthonormal `profiles` gives a small invariant subspace, and x0 lies in that of the first.
     """
 
     A: sp.csr_matrix
     x0: np.ndarray
     energy: sp.csr_matrix
-    chains: np.ndarray
+    profiles: np.ndarray
+
+    def chains(self, index: int = 0) -> sp.csr_matrix:
+        """Orthonormal columns for the damped and the undamped chain of one profile. A and A' keep their range."""
+        identity, profile = sp.identity(len(self.profiles)), sp.csr_matrix(self.profiles[:, [index]])
+        along_x, along_y = sp.kron(identity, profile), sp.kron(profile, identity)
+        return sp.block_diag([along_x, along_x, along_y, along_y], "csr")
+
+    def exact(self, times: Any) -> Trajectory:
+        """exp(A t) x0 at these times."""
+        chains = self.chains()
+        return Trajectory(chains, _free_motion((chains.T @ self.A @ chains).toarray(), chains.T @ self.x0, times))
 
     @property
     def stable(self) -> slice:
@@ -78,7 +94,9 @@ def lattice(side: int = 49) -> Lattice:
     distance = 10 * abs(np.arange(1, side + 1) / (side + 1) - 0.5)
     spline = np.where(distance <= 1, 1 - 1.5 * distance**2 + 0.75 * distance**3, np.maximum(2 - distance, 0) ** 3 / 4)
     x0 = np.kron([1.0, 0.0, 1.0, 0.0], np.kron(spline, spline))
+    return Lattice(A, x0, energy, la.qr(spline[:, None])[0])
 
-    profile = spline[:, None] / np.linalg.norm(spline)
-    along_x, along_y = np.kron(np.eye(side), profile), np.kron(profile, np.eye(side))
-    return Lattice(A, x0, energy, la.block_diag(along_x, along_x, along_y, along_y))
+
+def _free_motion(A: np.ndarray, x0: np.ndarray, times: Any) -> np.ndarray:
+    poles, vectors = np.linalg.eig(A)
+    return ((vectors * np.linalg.solve(vectors, x0)) @ np.exp(np.outer(poles, times))).real

@@ -10,7 +10,7 @@ import numpy as np
 from pmsrom.dense.balancing import balance
 from pmsrom.errors import InputError
 from pmsrom.projection.conditions import IDENTITY_TOL, require_count, require_order, require_symmetric, symmetric_part
-from pmsrom.projection.operators import product
+from pmsrom.projection.operators import Transposed, product
 from pmsrom.projection.space import Linear, Space, Tall, numerical_rank, qr
 
 
@@ -28,7 +28,7 @@ def unwrapped(gramian: Any) -> Any:
 def gramian_operator(gramian: Any, space: Space, name: str) -> Linear:
     if isinstance(gramian, Factor):
         columns = space.tall(gramian.columns, f"the factor of the {name} Gramian")
-        return product(space, columns, columns.T)
+        return product(space, columns, Transposed(columns))
     matrix = space.operator(gramian, f"the {name} Gramian")
     require_symmetric(matrix, space, f"the {name} Gramian is not symmetric (wrap a factor in Factor)")
     return matrix

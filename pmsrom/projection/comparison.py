@@ -65,18 +65,19 @@ def compare(
     if system.x0 is None:
         raise InputError("η compares runs from x0, but the system has none")
     H = system.energy if energy is None else space.operator(energy, "energy")
-    runs = [_reference(reference, space, len(times)), _model_run(model, system, times, scheme)]
-    if isinstance(runs[0], Trajectory) and isinstance(runs[1], Trajectory):
+    truth, run = _reference(reference, space, len(times)), _model_run(model, system, times, scheme)
+    if isinstance(truth, Trajectory) and run is not None:
         # Both lie in one small subspace, where an orthonormal basis measures the same distances.
-        Q, R = qr(join([runs[0].basis, runs[1].basis]))
-        runs = [Trajectory(part, run.coefficients) for part, run in zip(np.hsplit(R, [runs[0].basis.shape[1]]), runs)]
+        Q, R = qr(join([truth.basis, run.basis]))
+        first, second = np.hsplit(R, [truth.basis.shape[1]])
+        truth, run = Trajectory(first, truth.coefficients), Trajectory(second, run.coefficients)
         H, space = None if H is None else Q.T @ (H @ Q), Space(len(R))
     if norm == "spectral":
         space.require_small("the spectral norm", "use norm='frobenius'")
 
     history, grams = [], np.zeros((2, 1, 1))
     with np.errstate(over="ignore", invalid="ignore"):
-        for exact, found in zip(*(_blocks(run, system, times) for run in runs), strict=True):
+        for exact, found in zip(_blocks(truth, system, times), _blocks(run, system, times), strict=True):
             gap = exact - found
             energies = [] if H is None else [column_dots(X, H @ X) / 2 for X in (exact, found)]
             history.append([column_dots(exact, exact), column_dots(gap, gap), *energies])

@@ -12,7 +12,7 @@ from pmsrom.projection.comparison import bases_of
 from pmsrom.projection.conditions import IDENTITY_TOL, require_definite, require_symmetric
 from pmsrom.projection.inner_product import checked_lyapunov
 from pmsrom.projection.lyapunov import lyapunov_matrix
-from pmsrom.projection.operators import Action, magnitude, poisson, product
+from pmsrom.projection.operators import Action, Transposed, magnitude, poisson, product
 from pmsrom.projection.space import Linear, Space, Tall, column_dots, join, norm
 from pmsrom.projection.splitting import Split, dense_parts
 from pmsrom.projection.standard import space_of
@@ -31,14 +31,14 @@ def energy_matrix(parts: Split, Theta: Any = None, L: Any = None) -> Linear:
     if (part := parts.stable) is not None:
         own = Space.of(part.A, "A")
         Theta = checked_lyapunov(part.A, lyapunov_matrix(part) if Theta is None else Theta, own)
-        terms.append(product(space, part.test, Theta, part.test.T))
+        terms.append(product(space, part.test, Theta, Transposed(part.test)))
     if (part := parts.oscillating) is not None:
         own = Space.of(part.A, "A")
         L = product(own, poisson(own).T, part.A) if L is None else own.operator(L, "L")
         require_symmetric(L, own, "L is not symmetric; the default -J A needs canonical coordinates")
         require_definite(L, own, "L is not positive definite")
         require_symmetric(product(own, L, part.A), own, "the oscillating part does not conserve x' L x", sign=-1.0)
-        terms.append(product(space, part.test, L, part.test.T))
+        terms.append(product(space, part.test, L, Transposed(part.test)))
 
     def apply(X: Tall) -> Tall:
         return sum((term @ X for term in terms), X * 0.0)

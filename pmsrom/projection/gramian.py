@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import real_array
+from pmsrom.arrays import EPS, real_array
 from pmsrom.dense.gramians import gramian_factor
 from pmsrom.errors import ComputationError, InputError
 from pmsrom.projection.balancing import Factor, semidefinite_factor
 from pmsrom.projection.lyapunov import is_hurwitz, require_hurwitz
-from pmsrom.projection.operators import Action, magnitude, product
+from pmsrom.projection.operators import Action, Transposed, magnitude, product
 from pmsrom.projection.solves import factorise, shifted
 from pmsrom.projection.space import DENSE_LIMIT, Linear, Space, Tall, gather, join, norm
 from pmsrom.projection.standard import Part, as_part, space_of
@@ -21,8 +21,8 @@ from pmsrom.projection.standard import Part, as_part, space_of
 RESIDUAL_TOL = 1e-10
 # A Gramian that needs a larger Krylov space than this is not of low rank.
 MOST_COLUMNS = 600
-# The Krylov pole lies this far right, relative to A, so that the system's own zero poles do not make it singular.
-POLE_OFFSET = 1e-8
+# The Krylov poles, relative to A, spread over a stiff spectrum. None is 0, where the whole system may be singular.
+POLES = (1e-8, 1e-5, 1e-2)
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,15 @@ def gramians(source: Any, *, shift: float = 0.0, regularisation: float = 0.0) ->
     B = part.B if part.B.shape[1] else part.x0
     if space.size > DENSE_LIMIT and part.Ct is not None and not regularisation:
         A = Action(space, lambda X: part.A @ X - X * shift, lambda X: part.A.T @ X - X * shift)
-        inverse = _resolvent(part, space, shift + POLE_OFFSET * magnitude(part.A, space))
-        return Gramians(_low_rank(A.T, inverse.T, part.Ct, space), _low_rank(A, inverse, B, space))
+        inverses = [_resolvent(part, space, shift + pole * magnitude(A, space)) for pole in POLES]
+        observability = _low_rank(A.T, [inverse.T for inverse in inverses], part.Ct, space)
+        return Gramians(observability, _low_rank(A, inverses, B, space))
 
     purpose = "a Gramian with regularisation, or with the whole state as output,"
     identity = space.dense(product(space), purpose, "give a C and no regularisation, or use balanced_pod")
     A = space.dense(part.A, purpose, "") - shift * identity
     if part.Ct is None:
-        Ct = semidefinite_factor(space.dense(product(space, part.trial.T, part.trial), purpose, ""), "C' C")
+        Ct = semidefinite_factor(space.dense(product(space, Transposed(part.trial), part.trial), purpose, ""), "C' C")
     else:
         Ct = gather(part.Ct)
     extra = [np.sqrt(regularisation) * identity] if regularisation else []
@@ -71,30 +72,32 @@ def _resolvent(part: Part, space: Space, pole: float) -> Action:
     system = part.system
     solver = factorise(shifted(system.A, pole, system.E), f"the system has a pole at {pole:.4g}")
     inverse = Action(space_of(system), solver.solve, lambda X: solver.solve(X, transpose=True))
-    return product(space, part.test.T, inverse, *([] if system.E is None else [system.E]), part.trial)
+    return product(space, Transposed(part.test), inverse, *([] if system.E is None else [system.E]), part.trial)
 
 
-def _low_rank(A: Linear, inverse: Linear, B: Tall, space: Space) -> Factor:
-    """Galerkin solution of A W + W A' = -B B' in the Krylov space of A and its inverse."""
+def _low_rank(A: Linear, inverses: list[Action], B: Tall, space: Space) -> Factor:
+    """Galerkin solution of A W + W A' = -B B' in the Krylov space of A and its shifted `inverses`."""
     from pmsrom.parallel.orthogonal import orthonormalise
 
-    basis = rising = falling = orthonormalise(B)
+    basis = newest = orthonormalise(B)
     checked, load = 0, np.linalg.norm(B.T @ B)
     if not load:
         return Factor(B)
     while True:
-        falling = orthonormalise(inverse @ falling, against=basis) if falling.shape[1] else falling
-        basis = join([basis, falling])
-        rising = orthonormalise(A @ rising, against=basis) if rising.shape[1] else rising
-        basis = join([basis, rising])
-        last = basis.shape[1] > MOST_COLUMNS or not rising.shape[1] + falling.shape[1]
+        for operator in (*inverses, A):
+            newest = orthonormalise(operator @ newest, against=basis)
+            basis = join([basis, newest])
+        last = basis.shape[1] > MOST_COLUMNS or not newest.shape[1]
         if basis.shape[1] < 1.4 * checked and not last:
             continue
         checked, image = basis.shape[1], A @ basis
         small, loads = basis.T @ image, basis.T @ B
         factor = space.once(lambda A=small, B=loads: _factor_if_stable(A, B))  # type: ignore[misc]
-        if factor is not None and norm((image - basis @ small) @ (factor @ factor.T)) <= RESIDUAL_TOL * load:
-            return Factor(basis @ factor)
+        if factor is not None:
+            gramian = factor @ factor.T
+            rounding = 10 * EPS * np.linalg.norm(small) * np.linalg.norm(gramian)
+            if norm((image - basis @ small) @ gramian) <= RESIDUAL_TOL * load + rounding:
+                return Factor(basis @ factor)
         if last:
             raise ComputationError(
                 f"no Gramian of rank up to {checked} was found, so the system is lightly damped or not asymptotically "

@@ -27,6 +27,16 @@ class Action(Implicit):
         return Action(self.space, self.backward, self.forward)
 
 
+@dataclass(frozen=True)
+class Transposed:
+    """The transpose of the matrix `T`, as a factor of a `product`: that of a Basis cannot be transposed back."""
+
+    T: Any
+
+    def __matmul__(self, X: Tall) -> Tall:
+        return self.T.T @ X
+
+
 def product(space: Space, *factors: Linear) -> Action:
     """The product of the factors, which may be rectangular as long as it is square."""
 

@@ -72,7 +72,7 @@ class Maker:
 
     @staticmethod
     def poisson(n):
-        return np.eye(n, k=n // 2) - np.eye(n, k=-n // 2)
+        return np.eye(n, k=n // 2) - np.eye(n, k=-(n // 2))
 
     def stable(self, n):
         """A Hurwitz matrix that is far from dissipative, and a Lyapunov matrix for it."""
