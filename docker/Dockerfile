@@ -7,8 +7,7 @@ FROM debian:12
 COPY scripts/install_debian.sh /tmp/
 RUN /tmp/install_debian.sh && rm -rf /var/lib/apt/lists/*
 
-# Open MPI's direct copies between processes need a permission that containers lack by default.
-ENV PMSROM_STACK=debian OMPI_MCA_btl_vader_single_copy_mechanism=none
+ENV PMSROM_STACK=debian
 WORKDIR /pmsrom
 COPY . .
 RUN scripts/setup.sh
