@@ -265,7 +265,7 @@ def _figure(figure: Any, width: float, height: float) -> Any:
 
 def _draw_curves(axes: Any, points: Array, curves: dict[str, Array]) -> None:
     """Each is thinner than the last, so that equal ones, as reciprocity makes them, all show."""
-    widths = np.linspace(1, min(3, 0.5 + len(curves) / 2), len(curves))[::-1]
+    widths = np.linspace(1.2, min(4, len(curves) - 0.2), len(curves))[::-1]
     for (name, curve), colour, width in zip(curves.items(), COLOURS, widths):
         axes.plot(points, curve, color=colour, linewidth=width, label=name)
 

@@ -20,7 +20,7 @@ def register(commands: Any) -> None:
     parser = add_command(commands, "export", "write a saved model for another program", EXAMPLES, run=run)
     add_saved_model(parser)
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="ending in .mat, .mtx or .petsc")
-    parser.add_argument("--format", choices=FORMATS, help="instead of the extension; petsc64 has 64-bit indices")
+    parser.add_argument("--format", choices=FORMATS, help="instead of the extension; match PETSc's build")
 
 
 def run(options: Namespace, console: Console) -> None:

@@ -9,6 +9,8 @@ import sys
 import threading
 from typing import Any
 
+from pmsrom.errors import InputError
+
 RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
 # PETSc reads these as it ends, which is after the check for unused options.
 READ_AT_EXIT = ("-log_", "-options_", "-malloc_", "-memory_", "-objects_", "-citations", "-mpidump")
@@ -33,7 +35,10 @@ def start_petsc(options: list[str]) -> Any:
         import mpi4py.MPI  # noqa: F401
         import petsc4py
 
-        petsc4py.init(["pmsrom", *options])
+        try:
+            petsc4py.init(["pmsrom", *options])
+        except RuntimeError as error:
+            raise InputError(f"PETSc could not start with the options '{' '.join(options)}'") from error
     from pmsrom.parallel.runtime import MPI
 
     restore_signals()

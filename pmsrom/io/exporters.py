@@ -14,7 +14,7 @@ from pmsrom.io import market, matlab, petsc
 if TYPE_CHECKING:
     from pmsrom.model import ReducedModel
 
-FORMATS = ("mat", "mtx", "petsc", "petsc64")
+FORMATS = ("mat", "mtx", "petsc", "petsc64", "petsc-complex", "petsc64-complex")
 EQUATIONS = "x' = A x + B u, y = C x + D u, x(0) = x0"
 
 
@@ -23,7 +23,7 @@ def export(rom: ReducedModel, path: str | os.PathLike[str], format: str | None =
 
     The format follows the extension unless it is given. "mat" is a MAT file of version 5. "mtx" is a Matrix Market
     file for each matrix: rom.mtx becomes rom_A.mtx and so on. "petsc" and "petsc64" are one PETSc binary file of four
-    matrices and a vector, for builds with 32-bit and 64-bit indices.
+    matrices and a vector, for builds with 32-bit and 64-bit indices; with "-complex", for complex builds.
     """
     path = Path(path)
     format = format or path.suffix.lower().removeprefix(".")
@@ -42,5 +42,6 @@ def export(rom: ReducedModel, path: str | os.PathLike[str], format: str | None =
         if format == "mat":
             matlab.write(temporary, matrices)
         else:
-            petsc.write(temporary, [rom.A, rom.B, rom.C, rom.D, rom.x0], 64 if format == "petsc64" else 32)
+            scalar = petsc.COMPLEX if "complex" in format else petsc.REAL
+            petsc.write(temporary, [rom.A, rom.B, rom.C, rom.D, rom.x0], 64 if "64" in format else 32, scalar)
     return [path]

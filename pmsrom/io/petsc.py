@@ -20,7 +20,7 @@ from pmsrom.io.stored import Stored, check_size
 
 MATRIX, VECTOR, INDEX_SET = 1211216, 1211214, 1211218
 DENSE = -1
-REAL = np.dtype(">f8")
+REAL, COMPLEX = np.dtype(">f8"), np.dtype(">c16")
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Record:
     origin: str
     start: int  # the offset that follows its header
     index: str  # the NumPy type of its integers
+    scalar: np.dtype  # a complex build writes an imaginary part even where it is zero
     shape: tuple[int, int]
     entries: int
 
@@ -38,7 +39,9 @@ class Record:
         """Rows `start` to `stop`, read without the entries of the others."""
         height, width = self.shape
         if self.entries == DENSE:
-            values = _numbers(file, self.start + start * width * REAL.itemsize, REAL, (stop - start) * width)
+            values = _numbers(
+                file, self.start + start * width * self.scalar.itemsize, self.scalar, (stop - start) * width
+            )
             return values.reshape(stop - start, width)
         index = np.dtype(self.index)
         lengths = _numbers(file, self.start, index, height)
@@ -50,8 +53,10 @@ class Record:
         columns = _numbers(file, self.start + (height + first) * index.itemsize, index, count)
         if (wrong := (columns < 0) | (columns >= width)).any():
             raise InputError(f"{self.origin}: the column index {columns[wrong.argmax()]} is not from 0 to {width - 1}")
-        values_at = self.start + (height + self.entries) * index.itemsize + first * REAL.itemsize
-        return sp.csr_matrix((_numbers(file, values_at, REAL, count), columns, pointers), shape=(stop - start, width))
+        values_at = self.start + (height + self.entries) * index.itemsize + first * self.scalar.itemsize
+        return sp.csr_matrix(
+            (_numbers(file, values_at, self.scalar, count), columns, pointers), shape=(stop - start, width)
+        )
 
 
 def index_type(head: bytes) -> str | None:
@@ -66,11 +71,12 @@ def read(path: str, file: IO[bytes], index: str, seekable: bool) -> dict[str, St
     """The file's matrices and vectors, named 1, 2, ... in order. Vectors alone, of one length, form one matrix."""
     places = _scan(path, file, np.dtype(index))
     found = {}
-    for position, (start, shape, entries) in enumerate(places, 1):
+    for position, (start, scalar, shape, entries) in enumerate(places, 1):
         origin = path if len(places) == 1 else f"{path}:{position}"
-        record = Record(path, origin, start, index, shape, entries)
+        record = Record(path, origin, start, index, scalar, shape, entries)
         fetch = partial(record.rows, file, 0, shape[0])
-        found[str(position)] = Stored(origin, shape, fetch, seekable=record if seekable else None)
+        notes = (f"{origin} has 16 bytes to a number, read as complex doubles.",) if scalar == COMPLEX else ()
+        found[str(position)] = Stored(origin, shape, fetch, notes, seekable=record if seekable else None)
     vectors = list(found.values())
     if len(vectors) > 1 and all(vector.shape == (vectors[0].shape[0], 1) for vector in vectors):
         shape = vectors[0].shape[0], len(vectors)
@@ -78,7 +84,7 @@ def read(path: str, file: IO[bytes], index: str, seekable: bool) -> dict[str, St
     return found
 
 
-def _scan(path: str, file: IO[bytes], index: np.dtype) -> list[tuple[int, tuple[int, int], int]]:
+def _scan(path: str, file: IO[bytes], index: np.dtype) -> list[tuple[int, np.dtype, tuple[int, int], int]]:
     size = file.seek(0, io.SEEK_END)
 
     def is_boundary(offset: int) -> bool:
@@ -96,14 +102,13 @@ def _scan(path: str, file: IO[bytes], index: np.dtype) -> list[tuple[int, tuple[
         check_size(path, height, width, count)
         start = offset + len(header) * index.itemsize
         values_at = start if entries == DENSE else start + (height + entries) * index.itemsize
-        offset = values_at + count * (index if kind == INDEX_SET else REAL).itemsize
-        if not is_boundary(offset):
-            if is_boundary(values_at + 2 * count * REAL.itemsize):
-                raise InputError(f"{path} has complex (or quadruple) entries, and pmsrom reads real doubles only")
-            cause = "cut off" if offset > size else "damaged"
-            raise InputError(f"{path} is {cause}, or not in double precision: it should hold {count} entries")
+        for scalar in (index,) if kind == INDEX_SET else (REAL, COMPLEX):
+            if is_boundary(offset := values_at + count * scalar.itemsize):
+                break
+        else:
+            raise InputError(f"{path} is cut off, damaged or not in double precision: it should hold {count} entries")
         if kind != INDEX_SET:
-            places.append((start, (height, width), entries))
+            places.append((start, scalar, (height, width), entries))
     return places
 
 
@@ -115,7 +120,7 @@ def _numbers(file: IO[bytes], offset: int, dtype: np.dtype, count: int) -> np.nd
     return np.frombuffer(data, dtype).astype(dtype.newbyteorder("="))
 
 
-def write(path: Path, arrays: list[np.ndarray], index_bits: int) -> None:
+def write(path: Path, arrays: list[np.ndarray], index_bits: int = 32, scalar: np.dtype = REAL) -> None:
     """Write matrices in the sparse form, which `MatLoad` reads into any type, and one-dimensional arrays as vectors."""
     with open(path, "wb") as file:
         for array in arrays:
@@ -126,4 +131,4 @@ def write(path: Path, arrays: list[np.ndarray], index_bits: int) -> None:
                 integers = [[MATRIX, *array.shape, matrix.nnz], np.diff(matrix.indptr).tolist(), matrix.indices]
                 values = matrix.data
             file.write(np.concatenate(integers).astype(f">i{index_bits // 8}").tobytes())
-            file.write(values.astype(REAL).tobytes())
+            file.write(values.astype(scalar).tobytes())

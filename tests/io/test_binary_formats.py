@@ -42,6 +42,7 @@ FILES = {
         for layout in ("csr", "csc", "coo", "dia", "bsr")
     },
     "petsc": petsc_bytes(),
+    "petsc complex build": petsc_bytes(values=(1, 0, 2, 0, -3, 0, 4, 0)),
     "petsc 64": petsc_bytes("q"),
 }
 
@@ -115,7 +116,7 @@ def test_what_petsc_itself_writes(tmp_path):
     indices = csr.indptr.astype(PETSc.IntType), csr.indices.astype(PETSc.IntType)
     matrix = PETSc.Mat().createAIJ(WIDE.shape, csr=(*indices, csr.data), comm=PETSc.COMM_SELF)
     matrix.view(viewer)
-    PETSc.Vec().createWithArray(WIDE[1].copy(), comm=PETSc.COMM_SELF).view(viewer)
+    PETSc.Vec().createWithArray(WIDE[1].astype(PETSc.ScalarType), comm=PETSc.COMM_SELF).view(viewer)
     viewer.pushFormat(PETSc.Viewer.Format.NATIVE)
     matrix.convert("dense").view(viewer)
     viewer.destroy()
@@ -178,7 +179,7 @@ def npy_header(shape):
         (petsc_bytes("q", rows=10**12), "over the limit"),
         (petsc_bytes(entries=2**31 - 1), "cut off"),
         (petsc_bytes(columns=(0, 3, 1, 2)), "column index 3 is not from 0 to 2"),
-        (petsc_bytes(values=(1, 0) * 4), "complex"),
+        (petsc_bytes(values=(1, 2) * 4), "complex"),
         (petsc_bytes(values=(1, 2, np.inf, 4)), "row 2, column 2"),
         (b"# Created by Octave 8\n", "save it with -v7"),
     ],

@@ -32,7 +32,9 @@ def test_matrix_market_opens_in_scipy(tmp_path):
 @pytest.mark.parametrize("feedthrough", [0, 1])
 def test_petsc_opens_in_petsc(tmp_path, kind, feedthrough):
     matrices = MATRICES | {"D": feedthrough * MATRICES["D"]}
-    export(ReducedModel(**matrices), tmp_path / "rom", "petsc64" if PETSc.IntType == np.int64 else "petsc")
+    width = "64" if np.dtype(PETSc.IntType).itemsize == 8 else ""
+    scalars = "-complex" if np.dtype(PETSc.ScalarType).kind == "c" else ""
+    export(ReducedModel(**matrices), tmp_path / "rom", f"petsc{width}{scalars}")
     viewer = PETSc.Viewer().createBinary(str(tmp_path / "rom"), "r", PETSc.COMM_SELF)
     for name in "ABCD":
         matrix = PETSc.Mat().create(PETSc.COMM_SELF)

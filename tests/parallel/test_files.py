@@ -67,7 +67,7 @@ def test_a_triangle_in_a_petsc_file_is_mirrored(comm, shared_path):
     system = read_system(K=path, M="identity", input_rows=[SIZE])
     assert_array_equal(whole(system.K, comm), A + A.T)
     assert_array_equal(system.B.gather(), np.eye(SIZE)[:, -1:])
-    assert "mirrored" in system.notes[0]
+    assert any("mirrored" in note for note in system.notes)
 
 
 def test_a_fault_in_one_ranks_rows_is_raised_on_all(comm, shared_path):
