@@ -33,3 +33,12 @@ __all__ = [
     "reduce",
     "verify",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """`Basis` needs PETSc, so it is imported on first use."""
+    if name == "Basis":
+        from pmsrom.parallel.basis import Basis
+
+        return Basis
+    raise AttributeError(f"module 'pmsrom' has no attribute {name!r}")

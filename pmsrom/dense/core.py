@@ -19,6 +19,10 @@ NOISE_FLOOR = 1e-10
 MASSLESS = 1e-15
 
 
+def _at(point: complex, coefficients: Sequence[Array]) -> Array:
+    return np.asarray(sum(point**k * term for k, term in enumerate(coefficients)))
+
+
 def polynomial(coefficients: Sequence[Array], points: Array, vectors: Array) -> Array:
     """The sum over k of points[j]^k coefficients[k] vectors[j]."""
     return sum(  # type: ignore[return-value]
@@ -32,17 +36,22 @@ class Side:
     """The equations P(s) x = F(s) of the system or of its dual, as lists of coefficients of the powers of s.
 
     `operator` is V'PV and `load` is V'F. The sketches are SPV and SF for a random S with few rows that roughly
-    keeps lengths, so that residuals of the full model can be measured without it.
+    keeps lengths, so that residuals of the full model can be measured without it. `span` is an orthonormal basis of
+    the part of V that this side's own solves gave.
     """
 
     operator: list[Array]
     load: list[Array]
     operator_sketch: list[Array]
     load_sketch: list[Array]
+    span: Array
 
-    def solve(self, point: complex, columns: Array) -> Array:
-        matrix, load = (sum(point**k * term for k, term in enumerate(terms)) for terms in (self.operator, self.load))
-        return solve(np.asarray(matrix), load @ columns)
+    def solve(self, points: Array) -> Array:
+        """The Galerkin solutions within `span` at each point, for every port. Their residuals have low rank."""
+        span = self.span
+        operator, load = [span.T @ term @ span for term in self.operator], [span.T @ term for term in self.load]
+        found = [span @ solve(_at(point, operator), _at(point, load)) for point in points]
+        return np.nan_to_num(np.stack(found), posinf=0, neginf=0)
 
     def residual(self, points: Array, states: Array, columns: Array | None = None) -> Array:
         """The sketch of F(s) columns - P(s) V states at each point."""
@@ -78,6 +87,16 @@ class Core:
     @property
     def degree(self) -> int:
         return len(self.magnitudes) - 1
+
+    @property
+    def damped(self) -> bool:
+        """Whether P has a term in s, without which it is real on the imaginary axis."""
+        return bool(self.primal.operator[1].any())
+
+    @property
+    def cannot_ring(self) -> bool:
+        """Whether all poles are real."""
+        return self.symmetric and self.degree == 1
 
     def rounding(self, points: Array, states: Array) -> Array:
         """The size of the residual that rounding alone leaves for each of `states`."""

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.arrays import EPS, Array
-from pmsrom.dense.core import Core, Linearisation, linearise
+from pmsrom.dense.core import Core, Linearisation, Side, linearise
 from pmsrom.dense.goal import RESONANT, Goal, combinations, error_scale, probe_columns, sizes
 from pmsrom.dense.gramians import real_factor
 from pmsrom.dense.resolvent import Resolvent
@@ -27,6 +27,7 @@ class Snapshot:
     core: Core
     linear: Linearisation
     form: Resolvent
+    zeros: int
     poles: Array
 
     @classmethod
@@ -36,7 +37,7 @@ class Snapshot:
         form = Resolvent(system.A, system.E, middle)
         zeros = len(zero_chain(system.A, system.E, system.A_scale, goal.zero_tol).N)
         poles = form.poles[np.argsort(abs(form.poles))[zeros:]]
-        return cls(core, linear, form, poles[abs(poles) < 100 * core.fastest])
+        return cls(core, linear, form, zeros, poles[abs(poles) < 100 * core.fastest])
 
     def outputs(self, states: Array, readers: list[Array]) -> Array:
         """The outputs of linearised `states`, through the readers of this core or of a later one."""
@@ -69,7 +70,7 @@ class Review:
 
 def review(now: Snapshot, before: Snapshot | None, goal: Goal) -> Review:
     core, system, poles = now.core, now.linear.system, now.poles
-    points, doubtful = _points(goal, poles, core.fastest)
+    points, doubtful = _points(goal, poles, poles[:0] if before is None else before.poles, core.fastest)
     columns = probe_columns(goal, points, core.inputs, system.B.shape[1], WIDTH)
     rows = combinations(len(points), len(system.C), WIDTH)
     states = now.form.states(points, system.B, columns)
@@ -78,27 +79,33 @@ def review(now: Snapshot, before: Snapshot | None, goal: Goal) -> Review:
     scale = error_scale(goal, points, size, _decaying_peak(now))
 
     right = _times(now.linear.trial[0], states)
-    residual = _relative_residual(core, False, points, right, columns)
+    residual, gain = _residual(core, core.primal, points, right, columns)
     if core.whole_state:
-        residual, rounding = (
-            residual**2,
-            core.rounding(points, right) / sizes(core.primal.residual(points, 0 * right, columns)) * size,
-        )
+        left, bound = right, residual * size
+        residual, reach = residual**2, gain * size / sizes(right) ** 2
         weighed = _spread(outputs / scale[:, None, None])
     else:
         duals = now.form.duals(points, system.C, rows)
-        residual = residual * _relative_residual(core, True, points, _times(now.linear.test, duals), rows)
-        rounding = EPS * sum(
-            factor * sizes(states * weights[:, None]) * sizes(duals * weights[:, None])
-            for factor, weights in ((1, system.A_scale), (abs(points), system.E_scale))
-        )
+        left = _times(now.linear.test, duals)
+        dual_residual, dual_gain = _residual(core, core.dual, points, left, rows)
+        residual, reach = residual * dual_residual, np.ones(len(points))
+        # The error is r' P^-1 r for the two residuals, and the solutions show how much P^-1 can magnify.
+        bound = residual * np.maximum(gain, dual_gain) * sizes(right) / gain * sizes(left) / dual_gain
         weights = np.sqrt(abs(points) / scale)[:, None, None] * ~doubtful[:, None, None]
         weighed = _spread(duals * weights).T @ system.E @ _spread(states * weights)
+    rounding = (
+        reach
+        * EPS
+        * sum(
+            abs(points) ** k * sizes(right * np.sqrt(entries)[:, None]) * sizes(left * np.sqrt(entries)[:, None])
+            for k, entries in enumerate(core.magnitudes)
+        )
+    )
 
     error = np.ones(len(points))
     if before is not None:
         earlier = before.form.states(points, before.linear.system.B, columns)
-        error = sizes(outputs - before.outputs(earlier, core.readers)) / scale
+        error = np.minimum(sizes(outputs - before.outputs(earlier, core.readers)), 10 * bound) / scale
     values = la.svdvals(weighed)
     attainable = values[goal.limit] if len(values) > goal.limit else 0.0
     return Review(points, error, rounding / scale, residual, size / scale, doubtful, float(attainable))
@@ -108,11 +115,13 @@ def _spread(stack: Array) -> Array:
     return real_factor(np.hstack(list(stack))) / np.sqrt(len(stack))
 
 
-def _points(goal: Goal, poles: Array, fastest: float) -> tuple[Array, Array]:
+def _points(goal: Goal, poles: Array, earlier: Array, fastest: float) -> tuple[Array, Array]:
     """The goal's samples, and one beside each pole in range whose side of the axis is in doubt."""
     grid = goal.points(poles, fastest, DENSITY)
     near = poles[(poles.imag >= 0) & (poles.real > -DOUBTFUL * abs(poles)) & goal.covers(abs(poles))]
-    near = near[abs(near) <= abs(grid[-1])]
+    # A pole that the last core lacked is a ghost, or else shows in the change of the response.
+    lasting = abs(near[:, None] - earlier).min(1, initial=np.inf) < DOUBTFUL * abs(near)
+    near = near[lasting & (abs(near) <= abs(grid[-1]))]
     beside = np.maximum(near.real, 0) + np.maximum(DOUBTFUL * abs(near), grid.real.min()) + 1j * near.imag
     if goal.horizon:
         # These samples carry quadrature weights, so the doubtful ones are taken from among them.
@@ -132,7 +141,8 @@ def _decaying_peak(now: Snapshot) -> float:
     return float(sizes(now.form.states(points, system.B, columns, system.C)).max())
 
 
-def _relative_residual(core: Core, dual: bool, points: Array, states: Array, columns: Array) -> Array:
-    side = core.dual if dual else core.primal
+def _residual(core: Core, side: Side, points: Array, states: Array, columns: Array) -> tuple[Array, Array]:
+    """The residual above rounding, and the solution, both relative to the load."""
     above = sizes(side.residual(points, states, columns)) - 10 * core.rounding(points, states)
-    return np.maximum(above, 0) / np.maximum(sizes(side.residual(points, 0 * states, columns)), 1e-300)
+    load = np.maximum(sizes(side.residual(points, 0 * states, columns)), 1e-150)
+    return np.maximum(above, 0) / load, np.maximum(sizes(states) / load, 1e-150)

@@ -196,7 +196,7 @@ class _Finite:
         C = self.system.C @ self.right
         slope = self.fastest * la.norm(C @ right @ solve(steady, block @ level))
         whole = self.form.states(np.array([self.fastest]), self.left.T @ self.system.B, np.eye(level.shape[1])[None], C)
-        if slope > 0.3 * la.norm(whole) and slope > 1e-9 * la.norm(C @ self.form.invert(self.left.T @ self.system.B)):
+        if slope > 0.3 * la.norm(whole) and slope > 1e-4 * la.norm(C @ self.form.invert(self.left.T @ self.system.B)):
             raise InputError(IMPROPER)
         return self.right @ right @ level
 

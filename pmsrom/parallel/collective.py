@@ -65,3 +65,9 @@ def agreed(comm: Comm, check: Callable[[], Result]) -> Result:
     if any(other != result for other in comm.allgather(result)):
         raise InputError("the options differ between ranks; every rank must make the same call")
     return result
+
+
+def require_finite(reduced: Array) -> None:
+    """Check the result of a reduction over the ranks, which shows a NaN on any of them to all."""
+    if not np.isfinite(reduced).all():
+        raise ComputationError("an operator or a solve gave values that are not finite (NaN or infinity)")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from pmsrom.arrays import Array
 from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.collective import require_finite
 from pmsrom.parallel.runtime import SLEPc
 
 # A direction that is this small a part of its vector is rounding noise.
@@ -18,17 +20,26 @@ def orthonormalise(block: Basis, against: Basis | None = None, tolerance: float 
 
     Columns whose new part is below `tolerance` times their length are left out.
     """
+    return decompose(block, block[:, :0] if against is None else against, tolerance)[0]
+
+
+def decompose(block: Basis, against: Basis, tolerance: float = DEPENDENT) -> tuple[Basis, Array]:
+    """`orthonormalise`, and the coordinates in [against, new columns] of the columns of `block` at unit length."""
     lengths = block.norms()
-    block = block[:, lengths > 0] / lengths[lengths > 0]
-    for _ in range(3):
-        if against is not None and against.shape[1] and block.shape[1]:
-            block = block - against @ (against.T @ block)
-        block, smallest = _within(block, tolerance)
-        if against is None or smallest > MILD_CANCELLATION:
+    require_finite(lengths)
+    block = block / np.where(lengths > 0, lengths, 1)
+    if not against.shape[1]:
+        new = _within(block, tolerance)[0]
+        return new, new.T @ block
+    old = against.T @ block
+    remainder = block - against @ old
+    new, smallest = _within(remainder, tolerance)
+    for _ in range(2):
+        if smallest > MILD_CANCELLATION:
             break
         # What cancels again was noise inside the span of `against`.
-        tolerance = max(tolerance, 1e-3)
-    return block
+        new, smallest = _within(new - against @ (against.T @ new), 1e-3)
+    return new, np.vstack([old, new.T @ remainder])
 
 
 def _within(block: Basis, tolerance: float) -> tuple[Basis, float]:

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from pmsrom.dense.staircase import SINGULAR_PENCIL
 from pmsrom.errors import InputError
 from pmsrom.parallel.basis import Basis, Layout
-from pmsrom.parallel.collective import total
+from pmsrom.parallel.collective import together, total
 from pmsrom.parallel.operator import Operator, combine, from_rows
 from pmsrom.parallel.orthogonal import orthonormalise
 from pmsrom.parallel.pencil import Pencil
@@ -48,8 +48,7 @@ def factor_bytes(pencil: Pencil) -> float:
     layout, mat = pencil.layout, pencil.terms[0].operator
     per_row = mat.mat.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"] / layout.size
     copies = 8 * (1 if pencil.symmetric else 2)
-    if layout.size < 50_000:
-        return copies * per_row * layout.size
+
     # Random weights keep neighbours from cancelling.
     weights, counts = layout.noise(1).local + 2, []
     reached = 1.0 * np.isin(np.arange(layout.start, layout.stop), [int(0.4567 * layout.size)])[:, None]
@@ -59,7 +58,7 @@ def factor_bytes(pencil: Pencil) -> float:
     # Fitted to MUMPS on 9- and 27-point stencils with one and three unknowns a node.
     if np.log2(counts[7] / counts[3]) > 2.2:
         return copies * 16 * layout.size ** (4 / 3) * max(per_row / 27, 0.5) ** (2 / 3)
-    return copies * 4 * layout.size * np.log2(layout.size) * max(per_row / 9, 0.5)
+    return copies * 4 * layout.size * np.log2(layout.size) * np.clip(per_row / 9, 0.5, 10)
 
 
 class ShiftedSolver:
@@ -103,9 +102,10 @@ class ShiftedSolver:
         self.shift, self.factorisations = shift, self.factorisations + 1
 
     def _users_ksp(self, make: Callable[[float], Any], shift: float) -> Any:
-        ksp = make(shift)
-        if not isinstance(ksp, PETSc.KSP):
-            raise InputError(f"solver(shift) must return a PETSc KSP, but returned a {type(ksp).__name__}")
+        with together(self.pencil.layout.comm):
+            ksp = make(shift)
+            if not isinstance(ksp, PETSc.KSP):
+                raise InputError(f"solver(shift) must return a PETSc KSP, but returned a {type(ksp).__name__}")
         return ksp
 
     def _scaled(self, matrix: Operator) -> Operator:
@@ -155,6 +155,8 @@ class ShiftedSolver:
     def solve(self, block: Basis, transpose: bool = False, tolerance: float | None = None) -> Basis:
         """P(shift)^-1 `block`. Where P(shift) is complex, the real parts and then the imaginary parts."""
         assert self._solver is not None
+        if not block.shape[1]:
+            return block
         self.solves += block.shape[1]
         with self.clock("solves"):
             if self._doubled and self._matrix is not None:

@@ -8,11 +8,11 @@ import scipy.sparse as sp
 
 from pmsrom.arrays import Array
 from pmsrom.dense.core import Core, Side
-from pmsrom.dense.steering import Direction
+from pmsrom.dense.directions import Direction
 from pmsrom.parallel.basis import Basis
-from pmsrom.parallel.collective import total
+from pmsrom.parallel.collective import require_finite, total
 from pmsrom.parallel.operator import Operator
-from pmsrom.parallel.orthogonal import orthonormalise
+from pmsrom.parallel.orthogonal import DEPENDENT, decompose
 from pmsrom.parallel.pencil import Pencil
 
 # Rows of the sketch. Lengths then come out within about a fifth, and 16 directions can be told apart.
@@ -34,6 +34,7 @@ class Space:
         self._sketch = sp.csc_matrix(entries, shape=(SKETCH, layout.count))
         self._storage, self.size = np.empty((layout.count, 64), order="F"), 0
         self._ports = (pencil.loads, pencil.readers)
+        self._spans = [np.zeros((0, 0))] * 2
         self._operator = [np.zeros((0, 0)) for _ in powers]
         self._magnitudes = [np.zeros(0) for _ in powers]
         self._sketches = [[np.zeros((SKETCH, 0)) for _ in powers] for _ in self._ports]
@@ -51,12 +52,13 @@ class Space:
         self.exact = True
         self._append(Basis(layout, np.eye(layout.count, layout.size, layout.start)))
 
-    def extend(self, block: Basis) -> int:
-        """Add what is new in `block`, and say how many columns that was."""
-        block = orthonormalise(block, self.basis)
+    def extend(self, right: Basis, left: Basis | None = None) -> None:
+        """Add what is new in solutions of the system and of its dual."""
+        block, coordinates = decompose(right if left is None else Basis.join([right, left]), self.basis)
         if block.shape[1]:
             self._append(block)
-        return block.shape[1]
+        pieces = [coordinates] * 2 if self.pencil.symmetric else np.hsplit(coordinates, [right.shape[1]])
+        self._spans = [_widened(span, piece) for span, piece in zip(self._spans, pieces)]
 
     def _append(self, block: Basis) -> None:
         pencil, comm, old, width = self.pencil, self.pencil.layout.comm, self.size, block.shape[1]
@@ -72,6 +74,7 @@ class Space:
         images = Basis.join([pencil.apply(term, block, flip) for term, flip in sides]).local
         sketch = np.array([self._sketch @ column for column in images.T]).T
         found = total(comm, np.vstack([self.basis.local.T @ images, sketch]))
+        require_finite(found)
         pieces = {(term.power, flip): piece for (term, flip), piece in zip(sides, np.hsplit(found, len(sides)))}
         for k, parity in enumerate(pencil.parity):
             direct = pieces.get((k, False), np.zeros((self.size + SKETCH, width)))
@@ -91,6 +94,8 @@ class Space:
     def residual(self, direction: Direction, dual: bool) -> Basis:
         """The block that `direction` describes."""
         pencil, width = self.pencil, direction.loads[0].shape[1]
+        if not width:
+            return self.basis[:, :0]
         states = self.basis @ np.hstack([direction.states[term.power] for term in pencil.terms])
         ports = self._ports[dual]
         block = Basis.join(ports) @ np.vstack(direction.loads[: len(ports)])
@@ -127,8 +132,14 @@ class Space:
             feedthrough[:, :inputs] = system.D
         displacement[:, inputs:] = start
         return Core(
-            Side(list(self._operator), loads, list(self._sketches[0]), self._port_sketches[0]),
-            Side([matrix.T for matrix in self._operator], duals, list(self._sketches[1]), self._port_sketches[1]),
+            Side(list(self._operator), loads, list(self._sketches[0]), self._port_sketches[0], self._spans[0]),
+            Side(
+                [matrix.T for matrix in self._operator],
+                duals,
+                list(self._sketches[1]),
+                self._port_sketches[1],
+                self._spans[1],
+            ),
             readers,
             feedthrough,
             displacement,
@@ -139,6 +150,17 @@ class Space:
             pencil.symmetric,
             pencil.whole_state,
         )
+
+
+def _widened(span: Array, columns: Array) -> Array:
+    """Orthonormal columns for `span`, which may have fewer rows, and `columns`."""
+    span = np.pad(span, ((0, len(columns) - len(span)), (0, 0)))
+    for column in columns.T:
+        for _ in range(2):
+            column = column - span @ (span.T @ column)
+        if (length := la.norm(column)) > DEPENDENT:
+            span = np.c_[span, column / length]
+    return span
 
 
 def _root(gram: Array) -> Array:
