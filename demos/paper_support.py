@@ -76,7 +76,7 @@ def draw(path, title, xlabel, panels, **style):
 
 
 def draw_history(path, title, rows, error_range, window=1, **energy_axis):
-    """The error is drawn as its peak over each `window` steps, since fast oscillations hide one curve behind another."""
+    """The error is drawn as its peak over each `window` steps, or one oscillating curve would hide the others."""
     errors = {
         name: (row.comparison.times[window::window], row.comparison.error[1:].reshape(-1, window).max(axis=1))
         for name, row in rows.items()

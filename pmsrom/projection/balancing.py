@@ -43,10 +43,15 @@ def balanced_bases(primal: Any, dual: Any, order: int, space: Space) -> tuple[Ta
     else:
         S = _factor(dual, space, "dual", None)
         R = _factor(primal, space, "primal", S)
-    result = balance(S, R, order)
-    require_order(order, result.trial.shape[1], "the two Gramians share")
+    # Rank 0 decides the signs for all. With R' S as one factor and I as the other, the bases are the coefficients.
+    overlap = R.T @ S
+    right, left = space.once(
+        lambda: (balance(np.eye(S.shape[1]), overlap.T, order), balance(overlap, np.eye(R.shape[1]), order))
+    )
+    require_order(order, right.trial.shape[1], "the two Gramians share")
+    trial, test = S @ right.trial, R @ left.test
     # Ψ' Φ is off by rounding over the least singular value kept.
-    return result.trial, result.test @ np.linalg.inv(result.trial.T @ result.test), result.values
+    return trial, test @ np.linalg.inv(trial.T @ test), right.values
 
 
 def semidefinite_factor(M: np.ndarray, name: str) -> np.ndarray:

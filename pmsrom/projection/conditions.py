@@ -14,6 +14,8 @@ from pmsrom.projection.space import Linear, Space, Tall, join, norm, qr
 IDENTITY_TOL = 1e-8
 # An eigenvalue of a matrix with unit diagonal cannot be told from zero below this.
 DEFINITE_TOL = 1e-14
+# A negative Ritz value smaller than this, against the largest, may be rounding.
+NEGATIVE_TOL = 1e-12
 # Up to this size a matrix is tested for definiteness in full.
 FULL_CHECK_LIMIT = 400
 # A larger one is tested on this many Lanczos vectors, which find the ends of its spectrum first.
@@ -54,17 +56,24 @@ def require_symmetric(M: Linear, space: Space, failure: str, sign: float = 1.0) 
 
 def require_definite(M: Linear, space: Space, failure: str, trial: Tall | None = None) -> None:
     """The symmetric M is positive definite: on `trial`, and as far as `search_space` can tell."""
-    for basis in [search_space(M, space), *([] if trial is None else [trial])]:
+
+    def check(basis: Tall, strict: bool) -> None:
         small = symmetric_part(basis.T @ (M @ basis))
-        if not space.once(lambda small=small: is_definite(small)):  # type: ignore[misc]
-            values = np.linalg.eigvalsh(small)
+        values, definite = space.once(lambda: (np.linalg.eigvalsh(small), is_definite(small)))
+        if not definite and (strict or values[0] <= -NEGATIVE_TOL * values[-1]):
             raise InputError(f"{failure}: its quadratic form ranges from {values[0]:.3g} to {values[-1]:.3g}")
+
+    # Lanczos vectors mix states of different units, so on them only a clearly negative value counts.
+    check(search_space(M, space), strict=space.size <= FULL_CHECK_LIMIT)
+    if trial is not None:
+        check(trial, strict=True)
 
 
 def require_independent(trial: Tall, name: str) -> None:
     if trial.shape[1] == 0:
         raise InputError(f"{name} has no columns")
-    if not Space.of(trial, name).once(lambda gram=trial.T @ trial: is_definite(gram)):  # type: ignore[misc]
+    gram = trial.T @ trial
+    if not Space.of(trial, name).once(lambda: is_definite(gram)):
         raise InputError(f"the columns of {name} are linearly dependent; take its leading directions with bases.pod")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,7 @@ def _low_rank(A: Linear, inverses: list[Action], B: Tall, space: Space) -> Facto
             continue
         checked, image = basis.shape[1], A @ basis
         small, loads = basis.T @ image, basis.T @ B
-        factor = space.once(lambda A=small, B=loads: _factor_if_stable(A, B))  # type: ignore[misc]
+        factor = space.once(partial(_factor_if_stable, small, loads))
         if factor is not None:
             gramian = factor @ factor.T
             rounding = 10 * EPS * np.linalg.norm(small) * np.linalg.norm(gramian)

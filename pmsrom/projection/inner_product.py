@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.linalg as la
 
 from pmsrom.errors import InputError
 from pmsrom.projection.balancing import Factor, balanced_bases, gramian_operator, unwrapped
@@ -65,7 +64,9 @@ def from_basis(A: Any, trial: Any, Theta: Any) -> Projection:
     A, space = dynamics(A, trial, Theta)
     trial = space.tall(trial, "the trial basis")
     require_independent(trial, "the trial basis")
-    return _completed(A, trial, checked_lyapunov(A, Theta, space, trial), space)
+    image = checked_lyapunov(A, Theta, space, trial) @ trial
+    N = symmetric_part(trial.T @ image)
+    return _checked(A, Projection(trial, image @ np.linalg.inv(N), N), space)
 
 
 def transport(A: Any, basis: Any, Theta: Any, *, M0: Any = None, N: Any = None) -> Projection:
@@ -111,6 +112,7 @@ def _inner_product(M: Any, space: Space, name: str, trial: Tall | None = None) -
 
 
 def checked_lyapunov(A: Linear, Theta: Any, space: Space, trial: Tall | None = None) -> Linear:
+    """Theta as an operator, once it is seen to be a Lyapunov matrix of A."""
     Theta = _inner_product(Theta, space, "Theta", trial)
     if (excess := _lyapunov_excess(A, Theta, space, trial)) > IDENTITY_TOL:
         raise InputError(
@@ -134,12 +136,6 @@ def _lyapunov_excess(A: Linear, Theta: Linear, space: Space, trial: Tall | None)
 
     found = excess(search_space(Action(space, rate, rate), space))
     return found if trial is None else max(found, excess(qr(trial)[0]))
-
-
-def _completed(A: Linear, trial: Tall, Theta: Linear, space: Space) -> Projection:
-    image = Theta @ trial
-    N = symmetric_part(trial.T @ image)
-    return _checked(A, Projection(trial, image @ la.cho_solve(la.cho_factor(N), np.eye(len(N))), N), space)
 
 
 def _checked(A: Linear, projection: Projection, space: Space) -> Projection:

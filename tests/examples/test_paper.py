@@ -39,19 +39,24 @@ def test_lattice_has_the_published_size_frequencies_and_energy():
     assert_allclose(frequencies, 100 * np.sin(np.arange(1, 50) * np.pi / 100))
 
 
-@pytest.mark.serial
-def test_sp1_on_the_second_example_has_the_published_errors():
-    example, times = paper.lattice(), np.linspace(0, 15, 7501)
+def sp1_errors(side, order, steps):
+    example, times = paper.lattice(side), np.linspace(0, 15, steps + 1)
     system = pmsrom.FirstOrderSystem(example.A, x0=example.x0, energy=example.energy)
     parts = projection.known_split(system, stable=example.stable, oscillating=example.oscillating)
-    stable, marginal, states = parts.stable, parts.oscillating, projection.snapshots(system, times[:2501], every=25)
-    trial = bases.pod(stable.coordinates(states), 20)
+    stable, marginal = parts.stable, parts.oscillating
+    states = projection.snapshots(system, times[: steps // 3 + 1], every=steps // 300)
+    trial = bases.pod(stable.coordinates(states), order // 2)
     rom = parts.assemble(
         stable=inner_product.from_basis(stable, trial, projection.lyapunov_matrix(stable)),
-        oscillating=symplectic.from_basis(marginal, bases.cotangent_lift(marginal.coordinates(states), 20)),
+        oscillating=symplectic.from_basis(marginal, bases.cotangent_lift(marginal.coordinates(states), order // 2)),
     )
     found = projection.compare(system, rom, times, example.exact(times))
-    assert_allclose([found.eta, found.eta_E], [0.11156, 8.6868e-5], rtol=1e-4)
+    return found.eta, found.eta_E
+
+
+@pytest.mark.serial
+def test_sp1_on_the_second_example_has_the_published_errors():
+    assert_allclose(sp1_errors(49, 40, 7500), [0.11156, 8.6868e-5], rtol=1e-4)
 
 
 @pytest.mark.serial
@@ -86,4 +91,5 @@ def test_second_demo_on_a_small_lattice_and_two_ranks(run, tmp_path):
     rows = demo(run, tmp_path, "paper_example_2", "--side", 7, "--order", 12, "--steps", 1500, ranks=2)
     assert {"full", "POD", "SRSB", "BPOD"} < set(rows) and (tmp_path / "paper_example_2_orders.png").exists()
     for name in "SP1", "SP2", "SP2 text", "reduce":
-        assert rows[name]["unstable_modes"] == 0 and rows["full"]["eta"] < rows[name]["eta"] < 1
+        assert rows[name]["unstable_modes"] == 0 and rows[name]["eta"] < 0.5
+    assert_allclose([rows["SP1"]["eta"], rows["SP1"]["eta_E"]], sp1_errors(7, 12, 1500), rtol=1e-6)

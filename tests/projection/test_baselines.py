@@ -43,12 +43,13 @@ def test_balanced_truncation_agrees_with_pymor(make):
     assert_allclose(rom.frequency_response([1.0])[0], expected, atol=1e-8)
 
 
-@pytest.mark.parametrize("conserved", [False, True])
+@pytest.mark.parametrize("conserved", [pytest.param(False, marks=pytest.mark.serial), True])
 def test_large_balanced_truncation_meets_its_error_bound(conserved, make):
     n = 3200
     rates, B, C = np.linspace(1, 30, n), make.normal(n) / n, make.normal(n)
     rates[0] *= not conserved
-    system = FirstOrderSystem(sp.diags(-2 * rates), 2 * B, C, E=2 * sp.identity(n))
+    mass = 1 if conserved else 2
+    system = FirstOrderSystem(sp.diags(-mass * rates), mass * B, C, E=None if conserved else mass * sp.identity(n))
     parts = projection.known_split(system, zero=[0] if conserved else None)
     pair = projection.gramians(parts.stable)
     chosen = inner_product.balance(parts.stable, pair.observability, pair.controllability, 4)
@@ -82,7 +83,7 @@ def test_the_report_says_when_a_baseline_is_unstable():
     assert "UNSTABLE" not in str(baselines.balanced_truncation(system, 1))
 
 
-def test_refusals_are_named(make, monkeypatch):
+def test_refusals_are_named(make):
     system = FirstOrderSystem(make.marginal(6).A, np.ones(6), np.ones(6))
     with pytest.raises(InputError, match="not asymptotically stable"):
         baselines.balanced_truncation(system, 2)
@@ -91,6 +92,11 @@ def test_refusals_are_named(make, monkeypatch):
     growing = sp.diags(np.linspace(-1, 1, 3200))
     with pytest.raises(InputError, match="dense 3200 x 3200"):
         baselines.shift_reduce_shift_back(FirstOrderSystem(growing, np.ones(3200)), 2, 2.0)
+
+
+@pytest.mark.serial
+def test_a_large_unstable_system_has_no_gramian(monkeypatch):
+    growing = sp.diags(np.linspace(-1, 1, 3200))
     monkeypatch.setattr("pmsrom.projection.gramian.MOST_COLUMNS", 10)
     with pytest.raises(ComputationError, match="no Gramian"):
         baselines.balanced_truncation(FirstOrderSystem(growing, np.ones(3200), np.ones(3200)), 2)

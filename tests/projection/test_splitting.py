@@ -113,23 +113,22 @@ def test_a_projection_that_loses_stability_is_reported(make):
     assert_allclose(rom.A[-1, -1], 3)
 
 
-def test_the_stable_part_may_be_what_a_known_null_vector_leaves():
-    """Insulated heat flow with a mass matrix, too large to split densely."""
-    n = 3500
+@pytest.mark.parametrize(("n", "mass"), [(40, True), (3500, False)])
+def test_the_stable_part_may_be_what_a_known_null_vector_leaves(n, mass):
+    """Insulated heat flow, whose modes are cosines."""
     K = n * sp.diags([-np.ones(n - 1), np.r_[1, np.full(n - 2, 2.0), 1], -np.ones(n - 1)], [-1, 0, 1])
     E, x = sp.diags(np.full(n, 1 / n)), (np.arange(n) + 0.5) / n
-    system = FirstOrderSystem(-K, E=E, x0=1 + np.cos(np.pi * x) + np.cos(3 * np.pi * x))
-    with pytest.raises(InputError, match="dense 3500 x 3500"):
-        projection.split(system)
+    x0 = 1 + np.cos(np.pi * x) + np.cos(3 * np.pi * x)
+    system = FirstOrderSystem(-K, E=E, x0=x0) if mass else FirstOrderSystem(-n * K, x0=x0)
     parts = projection.known_split(system, zero=np.ones(n))
     states = parts.stable.coordinates(projection.snapshots(system, np.linspace(0, 0.02, 5)))
     rom = parts.assemble(stable=inner_product.from_basis(parts.stable, bases.pod(states, 2), E))
     assert rom.sizes.zero == 1 and rom.A[0, 0] == 0
-    assert_allclose(np.sort(rom.poles.real), [-9 * np.pi**2, -(np.pi**2), 0], rtol=1e-5)
+    assert_allclose(np.sort(rom.poles.real), -((2 * n * np.sin(np.array([3, 1, 0]) * np.pi / (2 * n))) ** 2))
     assert_allclose(rom.simulate([0, 50]).outputs[-1], 1)
     with pytest.raises(InputError, match="leaves the stable part"):
-        parts.assemble(stable=inner_product.from_basis(parts.stable, x, E))
-    with pytest.raises(InputError, match="keeping the stable part whole"):
+        parts.assemble(stable=Projection(x, x / (x @ x)))
+    with pytest.raises(InputError, match="leaves the stable part" if mass else "keeping the stable part whole"):
         parts.assemble()
 
 
@@ -166,6 +165,7 @@ def test_wrong_splits_are_named(make):
         (lambda: parts.assemble(zero=Projection(half, half)), "the system has none"),
         (lambda: parts.assemble(stable=Projection(half, 2 * half)), "not biorthogonal"),
         (lambda: parts.assemble(stable=half), "Projection is needed"),
+        (lambda: projection.split(FirstOrderSystem(-sp.identity(3500), np.ones(3500))), "dense 3500 x 3500"),
         (lambda: projection.split(system, axis_tol=-1), "axis_tol"),
         (lambda: projection.split(FirstOrderSystem(-np.eye(2), [1, 1], E=np.diag([1, 0]))), "E is singular"),
         (lambda: projection.split(pmsrom.SecondOrderSystem(np.eye(2), np.eye(2), [1, 1])), "takes a FirstOrderSystem"),

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 import scipy.linalg as la
@@ -129,3 +131,24 @@ def test_other_failed_conditions_are_named(given, make):
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_a_large_hamiltonian_in_mixed_units_is_accepted(given, whole):
+    J = sp.eye(600, k=300) - sp.eye(600, k=-300)
+    A = J @ sp.diags(np.r_[1e12 * np.repeat([1, 2, 3], 100), np.full(300, 1e-8)])
+    projection = symplectic.from_basis(given.matrix(A), given.columns(np.eye(600)[:, ::300]))
+    assert_allclose(la.eigvals(whole(projection.test).T @ (A @ whole(projection.trial))), [100j, -100j])
+
+
+@pytest.mark.serial
+def test_arrays_need_no_petsc(run):
+    script = (
+        "import sys; sys.modules.update(petsc4py=None, mpi4py=None)\n"
+        "import numpy as np\n"
+        "from pmsrom.projection import bases, inner_product, lyapunov_matrix, symplectic\n"
+        "X, J = np.vander(np.arange(4.0), 3), np.eye(4, k=2) - np.eye(4, k=-2)\n"
+        "symplectic.transport(J, bases.greedy(X, 2), J=J)\n"
+        "inner_product.transport(J - np.eye(4), bases.pod(X, 2), lyapunov_matrix(J - np.eye(4)))\n"
+    )
+    result = run([sys.executable, "-c", script])
+    assert result.returncode == 0, result.stderr
