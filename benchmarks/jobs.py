@@ -49,8 +49,8 @@ def insulated_heat(points: int, dimension: int, order: int, ports: int = 2, solv
     return replace(rom, figures=rom.figures | {"error": truth.error(rom), "peaks": peaks, "growths": peaks - idle})
 
 
-def elastic_block(cells: int, order: int) -> Reduced:
-    return _reduce(examples.elastic_block(cells, free=False), order)
+def elastic_block(cells: int, order: int, band: tuple[float, float] | None) -> Reduced:
+    return _reduce(examples.elastic_block(cells, free=False), order, band=band)
 
 
 def from_matrices(model: dict, order: int, band: tuple[float, float] | None) -> Reduced:

@@ -20,6 +20,8 @@ PEER_TIMEOUT = 300
 # IRKA may never converge. It is stopped once it is slower than balanced truncation, but gets at least this long.
 IRKA_TIMEOUT = 30
 
+once = cache(isolated)
+
 
 def driven_heat(points: int, dimension: int, target: int, quick: bool) -> None:
     points = round(1200 ** (1 / dimension)) if quick else points
@@ -44,11 +46,13 @@ def driven_heat(points: int, dimension: int, target: int, quick: bool) -> None:
     peer("pyMOR IRKA, that ordering", "irka", BEST_ORDERING, max(min(default, best), IRKA_TIMEOUT))
 
 
-def elasticity(quick: bool) -> None:
-    cells, order = 7 if quick else 32, 40
-    rom = isolated("jobs.elastic_block", cells, order)
-    seconds, truth = isolated("jobs.slepc_modes", cells, order // 2)
-    print_pmsrom(f"clamped block, {3 * cells * (cells + 1) ** 2:,} unknowns, order {order}", rom, truth.error(rom))
+def elasticity(banded: bool, quick: bool) -> None:
+    """The error is taken between the 5th and 6th modes and between the 10th and 11th, where the band ends."""
+    cells, order = 5 if quick else 32, 40
+    seconds, truth = once("jobs.slepc_modes", cells, order // 2)
+    rom = isolated("jobs.elastic_block", cells, order, (0.0, truth.frequencies.max()) if banded else None)
+    work = f"clamped block, {3 * cells * (cells + 1) ** 2:,} unknowns, order {order}, {'a' if banded else 'no'} band"
+    print_pmsrom(work, rom, truth.error(rom))
     ratio = f"pmsrom takes {rom.seconds / seconds:.2f} times as long"
     print_row("", f"SLEPc with MUMPS, {order // 2} modes", f"{seconds:.2f} s", "", ratio, "1.5 or less")
 
@@ -93,7 +97,8 @@ def print_pmsrom(work: str, rom: Reduced, error: float, goal: str = "2 or less")
 ROWS = {
     "heat2d": partial(driven_heat, 150, 2, 10),
     "heat3d": partial(driven_heat, 22, 3, 50),
-    "elasticity": elasticity,
+    "elasticity": partial(elasticity, False),
+    "elasticity-band": partial(elasticity, True),
     "growth": growth,
     "ranks": second_rank,
 }
