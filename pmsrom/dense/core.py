@@ -94,6 +94,12 @@ class Core:
         return bool(self.primal.operator[1].any())
 
     @property
+    def lossless(self) -> bool:
+        """Whether the coefficients are symmetric and skew in turn, which keeps the poles on the axis."""
+        signs = [(-1) ** (self.degree - k) for k in range(self.degree + 1)]
+        return all(np.array_equal(term, sign * term.T) for term, sign in zip(self.primal.operator, signs))
+
+    @property
     def cannot_ring(self) -> bool:
         """Whether all poles are real."""
         return self.symmetric and self.degree == 1

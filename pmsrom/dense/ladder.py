@@ -94,8 +94,11 @@ def climb(core: Core, goal: Goal, core_error: float) -> Ladder:
     weightless = max(WEIGHTLESS, min(core_error, 1e-6))
 
     kept, rest = _divide(parts.oscillating, goal, samples, weightless, spare, notes)
-    if kept.order > spare and goal.unrestricted and kept.order >= 2 * MANY_MODES and spare >= 4:
-        return climb(core, goal.within(range_for(kept.frequencies, spare), pointwise=True), core_error)
+    crowded = goal.unrestricted and kept.order >= 2 * MANY_MODES and spare >= 4
+    if crowded and kept.order + min(parts.stable.order, spare // 3) > spare:
+        ringing = la.eigvals(parts.stable.A).imag if parts.stable.order else np.zeros(0)
+        top = range_for(np.sort(np.r_[kept.frequencies, ringing[ringing > 0]]), spare)
+        return climb(core, goal.within(top, pointwise=True), core_error)
     stable, axis = parts.stable, parts.oscillating
     if parts.spurious.order and goal.band:
         stable, axis = _repaired(parts, goal.band, samples, max(core_error, ROUNDING), notes)

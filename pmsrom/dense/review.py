@@ -67,6 +67,11 @@ class Review:
     doubtful: Array
     attainable: float
 
+    @property
+    def plain_residual(self) -> Array:
+        """The residual without its magnification beside doubtful poles."""
+        return self.residual * np.where(self.doubtful, DOUBTFUL, 1)
+
 
 def review(now: Snapshot, before: Snapshot | None, goal: Goal) -> Review:
     core, system, poles = now.core, now.linear.system, now.poles

@@ -77,7 +77,8 @@ def split(
     """
     E, A = system.E, system.A
     zero = zero_chain(A, E, system.A_scale, zero_tol)
-    infinite = zero_chain(E, A, system.E_scale, 30 * EPS)
+    # A projection has no gap between fast and infinite poles that a rank decision could use.
+    infinite = zero_chain(E, A, system.E_scale, 30 * EPS) if np.isinf(fastest) else Chain.none(len(A))
     right = complement(np.hstack([E.T @ zero.test, A.T @ infinite.test]))
     left = complement(np.hstack([E @ zero.trial, A @ infinite.trial]))
     rigid = system.part(zero.N, zero.trial, zero.test)
@@ -108,9 +109,7 @@ class _Finite:
     def __init__(self, system: Descriptor, right: Array, left: Array, fastest: float) -> None:
         self.system, self.right, self.left, self.fastest = system, right, left, fastest
         A, E = left.T @ system.A @ right, left.T @ system.E @ right
-        self.form = Resolvent(A, E)
-        if np.isfinite(fastest) and abs(self.form.poles).max() > 100 * fastest:
-            self.form = Resolvent(A, E, np.sqrt(abs(self.form.poles).min() * fastest))
+        self.form = Resolvent(A, E, np.sqrt(fastest / la.norm(solve(A, E), 1)) if np.isfinite(fastest) else None)
         values, duals, vectors = la.eig(self.form.S, left=True)
         order = _matching(self.form.values, values)
         self.vectors = right @ self.form.Q @ vectors[:, order]

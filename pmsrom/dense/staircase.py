@@ -34,6 +34,10 @@ class Chain:
     test: Array
     close: Array
 
+    @classmethod
+    def none(cls, size: int) -> Chain:
+        return cls(np.zeros((0, 0)), np.zeros((size, 0)), np.zeros((size, 0)), np.zeros(0))
+
 
 def _clearly_regular(A: Array, tolerance: float) -> bool:
     """A condition estimate, which spares most pencils the SVD."""

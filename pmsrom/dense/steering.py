@@ -19,6 +19,8 @@ from pmsrom.errors import ComputationError
 
 # The core aims this far below the error of the model that is made from it, within these limits.
 MARGIN, TIGHTEST, LOOSEST = 0.1, 1e-12, 1e-3
+# Unless a tolerance asks for more, a costly core may stop at this error.
+AMPLE = 1e-9
 # A mode that the core lacks keeps the product of the residuals above the square of its share of the ports.
 OVERLOOKED = 1e-8
 # Beside a pole near the axis both residuals are magnified a thousand times, so this settles its side.
@@ -68,18 +70,44 @@ class Verdict:
     converged: bool = True
 
 
-class Pilot:
-    """Reviews the core after each round of solves, and plans the next.
+@dataclass(frozen=True)
+class Outline:
+    """What is known before the first solve.
 
-    `direct` says that solves are exact, and possible at complex shifts too, and `cheap` that a factorisation costs
-    little beside the dense work on a large core.
+    `typical` is the rate of a single unknown, and `slow` a low guess at the slowest pole. `direct` solves are exact,
+    and possible at complex shifts too. `cheap` factorisations cost little beside the dense work on a large core.
     """
 
-    def __init__(self, goal: Goal, shift: complex, direct: bool, cheap: bool) -> None:
-        self.goal, self.plan, self.direct, self.cheap = goal, Plan.opening(shift), direct, cheap
+    typical: float
+    slow: float
+    damped: bool
+    cannot_ring: bool
+    direct: bool
+    cheap: bool
+
+
+def _first_shift(goal: Goal, outline: Outline) -> complex:
+    if not goal.band:
+        return max(outline.slow, 1 / (goal.horizon or np.inf))
+    low, high = goal.band
+    if low > 0.3 * high and outline.direct:
+        return complex(0.1 * (high - low) * outline.damped, 0.49 * low + 0.51 * high)
+    return 0.31 * high
+
+
+class Pilot:
+    """Reviews the core after each round of solves, and plans the next."""
+
+    def __init__(self, goal: Goal, outline: Outline) -> None:
+        self.goal, self.direct, self.cheap = goal, outline.direct, outline.cheap
+        # At a shift on top of the spectrum the core grows like a time stepper, evenly over all frequencies.
+        steps = outline.typical * goal.horizon / np.pi if goal.horizon and not goal.band else np.inf
+        self._stepping = steps <= LARGEST and not outline.cannot_ring
+        shift = complex(outline.typical if self._stepping else _first_shift(goal, outline))
+        self.plan = Plan.opening(shift)
         self._before: Snapshot | None = None
         self._last: Review | None = None
-        self._middle, self._focus = abs(shift), 0.0
+        self._middle, self._focus, self._price = abs(shift), 0.0, 0.0
         # What the residuals showed between these frequencies stays true, since the space only grows.
         self._cleared, self._evidence = (np.inf, 0.0), 0.0
         self._stalls = self._idle = self._rounds_here = self._restarts = 0
@@ -89,11 +117,13 @@ class Pilot:
         if not core.size:
             raise ComputationError("no solve gave a usable vector")
         grown = core.size - (self._before.core.size if self._before else 0)
+        # Digits and evidence that nobody asked for are sought only while they are cheap.
+        self._price = (2 * core.size / COMFORTABLE) ** 10
         now = Snapshot.of(core, self.goal, self._middle)
         found = review(now, self._before, self.goal)
         pending = self._pending(now, found)
         if self.goal.unrestricted and pending.any() and self._choose_range(now, abs(found.points[pending][0])):
-            found = review(now, self._before, self.goal)
+            found, self._cleared, self._stalls = review(now, self._before, self.goal), (np.inf, 0.0), 0
             pending = self._pending(now, found)
         if pending.any():
             pending = self._note_progress(found, pending, grown)
@@ -107,7 +137,8 @@ class Pilot:
 
     def _target(self, found: Review) -> float:
         wanted = max(found.attainable if self.goal.order else 0.0, self.goal.tol or 0.0)
-        return float(np.clip(MARGIN * wanted, TIGHTEST, LOOSEST))
+        tightest = TIGHTEST if self.goal.tol else min(TIGHTEST * max(self._price, 1), AMPLE)
+        return float(np.clip(MARGIN * wanted, tightest, LOOSEST))
 
     def _inaccuracy(self, found: Review) -> Array:
         return found.error / np.maximum(self._target(found), 0.1 * found.rounding)
@@ -115,16 +146,16 @@ class Pilot:
     def _pending(self, now: Snapshot, found: Review) -> Array:
         """Which points are not yet accurate, may hide a mode, or lie beside a pole whose side is unsettled."""
         core, target, horizon = now.core, self._target(found), self.goal.horizon
-        # Evidence beyond the accuracy asked for is sought only while it is cheap.
-        price = np.inf if horizon else (2 * core.size / COMFORTABLE) ** 10
+        price = np.inf if horizon else self._price
         allowed = max(OVERLOOKED, min(OVERLOOKED * price, target * (1 if horizon else 100), 1e-2))
         # Where no mode can ring, or time is limited, a residual matters only as much as the response there.
         weight = np.minimum(found.share, 1) if horizon or core.cannot_ring else 1
         settled = SETTLED * (1e-3 if core.whole_state and not core.symmetric else 1)
         unsettled = found.doubtful & (found.residual > settled) & (found.share > target * bool(horizon))
+        unsettled &= not core.lossless
         size, inaccuracy = abs(found.points), self._inaccuracy(found)
         cleared = (size >= self._cleared[0]) & (size < self._cleared[1])
-        doubts = (inaccuracy > 1) | (found.residual * weight > allowed) | unsettled
+        doubts = (inaccuracy > 1) | (found.plain_residual * weight > allowed) | unsettled
         return np.where(cleared, (inaccuracy > NEARLY) & ~found.doubtful, doubts)
 
     def _note_progress(self, found: Review, pending: Array, grown: int) -> Array:
@@ -142,7 +173,7 @@ class Pilot:
         self._stalls = self._stalls + 1 + (not grown) if stuck or not grown else 0
         self._settling, self._focus, self._rounds_here = focus > self._focus / 30, focus, self._rounds_here + 1
         if self._stalls and abs(np.log(focus / abs(self.plan.shift))) < np.log(REACH):
-            nearly = (self._inaccuracy(found) < NEARLY) & (found.residual < NEARLY * OVERLOOKED)
+            nearly = (self._inaccuracy(found) < NEARLY) & (found.plain_residual < NEARLY * OVERLOOKED)
             return pending & ~(nearly & (abs(found.points) < 2 * focus))
         return pending
 
@@ -158,11 +189,13 @@ class Pilot:
         """Settle for a band where the resonances are too many to follow along the whole axis."""
         poles = now.poles[(now.poles.imag > 0) & (abs(now.poles) < reached)]
         ratios = abs(poles.real) / abs(poles)
-        undamped = np.sort(poles.imag[ratios < max(self.goal.axis_tol, 1e-9)])
+        undamped = np.sort(poles.imag[ratios < max(self.goal.axis_tol, 1e-7)])
         undamped = undamped[np.diff(undamped, prepend=0) > 1e-6 * undamped]
         room = self.goal.order or 60
-        if len(undamped) >= MANY_MODES and 2 * len(undamped) > room:
-            self.goal = self.goal.within(range_for(undamped, max(room - now.zeros, 4)), pointwise=True)
+        # Where every pole is on the axis, those that have not converged count too.
+        modes = len(now.poles) // 2 if now.core.lossless else len(undamped)
+        if modes > max(room / 2, MANY_MODES - 1) and len(undamped) > max(room - now.zeros, 4) // 4:
+            self.goal = self.goal.within(range_for(np.sort(poles.imag), max(room - now.zeros, 4)), pointwise=True)
         elif now.core.size > max(COMFORTABLE, 3 * room) and (ratios < RESONANT).sum() > room / 2:
             self.goal = self.goal.within(0.9 * reached, pointwise=False)
         return self.goal.chosen
@@ -180,8 +213,8 @@ class Pilot:
     def _next(self, now: Snapshot, found: Review, pending: Array, grown: int) -> Plan:
         core, slowest = now.core, abs(now.poles).min(initial=now.core.fastest)
         count = int(np.clip(round(GROWTH * core.size / max(grown / len(self.plan.steps), 1)), 3, 30))
-        if self.goal.horizon and not self.goal.band and core.size < COMFORTABLE and _ringing(now.poles, 0.5):
-            shift = self._above_content(found)
+        if self._stepping and core.size < COMFORTABLE and _ringing(now.poles, 0.5):
+            shift = self.plan.shift
         elif self.cheap and core.size > COMFORTABLE / 2 and core.damped and not core.cannot_ring:
             return Plan(_tour(found, pending, count))
         else:
@@ -198,19 +231,13 @@ class Pilot:
 
     def _probes(self, core: Core, found: Review, pending: Array, shift: complex, slowest: float) -> Array:
         ports = core.primal.load[0].shape[1] + core.dual.load[0].shape[1]
-        if self.direct and ports <= WIDEST and (core.degree == 1 or not core.damped) and not self._idle:
+        if self.direct and ports <= WIDEST and (core.degree == 1 or not core.damped) and not self._stalls:
             # Every frequency then gives the same directions, and the largest residual gives them most clearly.
             return found.points[[np.argmax(found.residual * ~found.doubtful)]]
         points, residuals = found.points[pending], found.residual[pending]
         distance = abs(points - shift) if shift.imag else abs(points)
         near = distance <= max(distance.min(), 0.3 * abs(shift) if shift.imag else REACH * max(abs(shift), slowest))
         return np.unique([points[near][0], points[near][np.argmax(residuals[near])], points[near][-1]])
-
-    def _above_content(self, found: Review) -> complex:
-        """Over a horizon waves of all frequencies matter alike, and one shift at the top of them serves all evenly."""
-        tail = np.cumsum(found.share[::-1] ** 2)[::-1]
-        top = abs(found.points[tail > self._target(found) ** 2 * tail[0]]).max(initial=abs(found.points[0]))
-        return complex(top) if abs(self.plan.shift) > 3 * top and self._rounds_here > 1 else self.plan.shift
 
     def _shift(self, now: Snapshot, point: complex, slowest: float) -> complex:
         """The shift that best serves the lowest pending `point`; the present one unless that has stopped paying."""

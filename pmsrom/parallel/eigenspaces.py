@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from pmsrom.arrays import Array
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.runtime import PETSc, SLEPc, Vec
 from pmsrom.parallel.shifted import ShiftedSolver
 
-# One Krylov-Schur cycle of this length converges the isolated poles next to the shift.
-WANTED, SUBSPACE, RESTARTS, TOLERANCE = 4, 20, 1, 1e-10
+# SLEPc stops once the pole nearest to the shift has converged. One cycle mostly does that, and gives the next few too.
+WANTED, SUBSPACE, RESTARTS, TOLERANCE = 1, 20, 8, 1e-10
 # Poles with a damping ratio below this, or this much slower than the shift, join the core.
 NEAR_AXIS = 1e-4
 
@@ -31,16 +32,17 @@ class _ShiftInvert:
     def mult(self, mat: Any, source: Vec, target: Vec) -> None:
         values = source.getArray(readonly=True)
         try:
-            image = self._apply(values.real)
-            target.array[:] = image + 1j * self._apply(values.imag) if np.iscomplexobj(values) else image
+            target.array[:] = self.apply(values)
         except Exception as fault:
             # An exception would cross SLEPc as a PETSc error, with a trace printed on every rank.
             self.fault = self.fault or fault
             target.array[:] = values
 
-    def _apply(self, stacked: np.ndarray) -> np.ndarray:
+    def apply(self, stacked: Array) -> Array:
         if self.fault:
             raise self.fault
+        if np.iscomplexobj(stacked):
+            return self.apply(stacked.real) + 1j * self.apply(stacked.imag)
         pencil = self.solver.pencil
         x, *rate = (Basis(pencil.layout, part[:, None]) for part in np.split(stacked, self.blocks))
         load = pencil.apply(pencil.terms[-1], rate[0] + self.shift * x if rate else x, self.transpose)
@@ -79,13 +81,15 @@ def axis_vectors(solver: ShiftedSolver, prefix: str, transpose: bool = False) ->
             raise operator.fault
         found = []
         for index in range(eps.getConverged()):
-            pole = operator.pole(complex(eps.getEigenpair(index, real, imaginary)) or 1e-300)
+            value = complex(eps.getEigenpair(index, real, imaginary))
+            pole = operator.pole(value or 1e-300)
             if pole.real > -NEAR_AXIS * max(abs(pole), operator.shift) and abs(pole) < solver.pencil.fastest:
-                vector = (real.array + 1j * imaginary.array)[: layout.count]
+                # The error left by a random start is rough, and one more solve smooths it away.
+                vector = operator.apply(real.array + 1j * imaginary.array if value.imag else real.array)[: layout.count]
                 found += [vector.real, vector.imag]
     finally:
         for item in (eps, shell, real, imaginary):
             item.destroy()
     block = Basis(layout, np.array(found).reshape(len(found), layout.count).T)
-    lengths = block.norms()
-    return block[:, lengths > TOLERANCE * lengths.max(initial=0)]
+    lengths = block.norms().reshape(-1, 2)
+    return block[:, (lengths > 1e3 * TOLERANCE * lengths.max(1, keepdims=True)).ravel()]

@@ -10,7 +10,7 @@ from typing import TypeVar
 from pmsrom.dense.core import Core
 from pmsrom.dense.directions import Direction, directions
 from pmsrom.dense.goal import Goal
-from pmsrom.dense.steering import Pilot, Plan, Verdict
+from pmsrom.dense.steering import Outline, Pilot, Plan, Verdict
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import on_root
 from pmsrom.parallel.eigenspaces import axis_vectors
@@ -47,8 +47,7 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
         with solver.clock("dense"):
             return on_root(pencil.layout.comm, work)
 
-    direct = solver.choice == "direct"
-    pilot = Pilot(goal, _first_shift(pencil, goal, direct), direct, direct and factor_bytes(pencil) < CHEAP_FACTORS)
+    pilot = Pilot(goal, _outline(solver))
     tolerance = min(max((goal.tol or 0) ** 0.5, TIGHTEST_SOLVE), LOOSEST_SOLVE)
     plan: Plan | Verdict = pilot.plan
     space, shift = _seeded(pencil), None
@@ -92,15 +91,14 @@ def _survey(space: Space, solver: ShiftedSolver, prefix: str) -> None:
         space.extend(right, None if solver.pencil.symmetric else axis_vectors(solver, prefix, transpose=True))
 
 
-def _first_shift(pencil: Pencil, goal: Goal, complex_shifts: bool) -> complex:
-    """Inside the band; over a horizon the fast end of the spectrum; otherwise a guess at its slow end."""
-    if goal.band:
-        low, high = goal.band
-        if low > 0.3 * high and complex_shifts:
-            damped = any(term.power == 1 for term in pencil.terms)
-            return complex(0.1 * (high - low) * damped, 0.49 * low + 0.51 * high)
-        return complex(0.31 * high)
-    slow = pencil.typical * max(1 / pencil.layout.size, 1e-8 ** (1 / pencil.degree))
-    if goal.horizon:
-        return complex(max(slow if pencil.symmetric and pencil.degree == 1 else pencil.typical, 1 / goal.horizon))
-    return complex(slow)
+def _outline(solver: ShiftedSolver) -> Outline:
+    pencil, direct = solver.pencil, solver.choice == "direct"
+    return Outline(
+        typical=pencil.typical,
+        # Far below this, a shift would no longer keep a free body's matrix regular.
+        slow=pencil.typical * max(1 / pencil.layout.size, 1e-8 ** (1 / pencil.degree)),
+        damped=any(term.power == 1 for term in pencil.terms),
+        cannot_ring=pencil.symmetric and pencil.degree == 1,
+        direct=direct,
+        cheap=direct and factor_bytes(pencil) < CHEAP_FACTORS,
+    )

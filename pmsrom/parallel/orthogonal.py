@@ -11,8 +11,9 @@ from pmsrom.parallel.runtime import SLEPc
 
 # A direction that is this small a part of its vector is rounding noise.
 DEPENDENT = 1e-13
-# One pass of Gram-Schmidt loses orthogonality in proportion to the cancellation; this much is harmless.
-MILD_CANCELLATION = 0.1
+# One pass of Gram-Schmidt loses orthogonality in proportion to the cancellation; Daniel, Gragg, Kaufman and Stewart
+# repeat it below this ratio.
+MILD_CANCELLATION = 0.7
 
 
 def orthonormalise(block: Basis, against: Basis | None = None, tolerance: float = DEPENDENT) -> Basis:

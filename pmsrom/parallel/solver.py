@@ -16,6 +16,8 @@ from pmsrom.parallel.runtime import PETSc
 # MUMPS controls and reports, by their numbers in its manual.
 _WORKSPACE_MARGIN, _DETECT_NULL_PIVOTS, _STATUS, _NULL_PIVOTS = 14, 24, 1, 28
 _WORKSPACE_TOO_SMALL, _SINGULAR = (-8, -9, -17, -20), (-6, -10)
+# Per cent of workspace beyond what the analysis foresees, for pivoting: the first try and the later ones.
+_MARGINS = (30, 200, 1000, 5000)
 # A solve that leaves this much of a random right-hand side belongs to a singular matrix.
 SINGULAR_RESIDUAL = 1e-3
 # Multigrid that works takes tens of iterations.
@@ -105,11 +107,12 @@ class Factorisation(Solver):
     """
 
     def __init__(self, operator: Operator, prefix: str, symmetric: bool = False, iterative: bool = False) -> None:
-        super().__init__(PETSc.KSP().create(operator.layout.comm))
+        super().__init__(PETSc.KSP())
         self._operator, self._prefix, self._symmetric = operator, prefix, symmetric
+        self._package = None if iterative else direct_package(operator.layout.comm.size)
         self._transposed: Factorisation | None = None
         try:
-            self._configure(None if iterative else direct_package(operator.layout.comm.size))
+            self._configure(_MARGINS[0])
             self.refresh()
             if self.direct:
                 self._require_regular()
@@ -117,8 +120,9 @@ class Factorisation(Solver):
             self.close()
             raise
 
-    def _configure(self, package: str | None) -> None:
-        ksp, pc = self.ksp, self.ksp.getPC()
+    def _configure(self, margin: int) -> None:
+        ksp, package = self.ksp.destroy().create(self._operator.layout.comm), self._package
+        pc = ksp.getPC()
         ksp.setOptionsPrefix(self._prefix)
         if self._symmetric:
             self._operator.mat.setOption(PETSc.Mat.Option.SYMMETRIC, True)
@@ -136,6 +140,7 @@ class Factorisation(Solver):
             if self._uses_mumps():
                 pc.setFactorSetUpSolverType()
                 pc.getFactorMatrix().setMumpsIcntl(_DETECT_NULL_PIVOTS, 1)
+                pc.getFactorMatrix().setMumpsIcntl(_WORKSPACE_MARGIN, margin)
 
     def _uses_mumps(self) -> bool:
         pc = self.ksp.getPC()
@@ -147,12 +152,13 @@ class Factorisation(Solver):
             self.ksp.setUp()
             if not self._uses_mumps():
                 return
-            factor = self.ksp.getPC().getFactorMatrix()
-            for margin in (100, 400, 1600):
-                if factor.getMumpsInfog(_STATUS) in _WORKSPACE_TOO_SMALL:
-                    factor.setMumpsIcntl(_WORKSPACE_MARGIN, margin)
-                    self._operator.mat.assemble()  # marks it as changed, so that PETSc factorises again
+        for margin in _MARGINS[1:]:
+            if self.ksp.getPC().getFactorMatrix().getMumpsInfog(_STATUS) in _WORKSPACE_TOO_SMALL:
+                # PETSc does not factorise again with a solver that has failed.
+                self._configure(margin)
+                with self._translated():
                     self.ksp.setUp()
+        factor = self.ksp.getPC().getFactorMatrix()
         status = factor.getMumpsInfog(_STATUS)
         if status in _SINGULAR or (status >= 0 and factor.getMumpsInfog(_NULL_PIVOTS)):
             raise SingularError("the matrix to be factorised is singular")
