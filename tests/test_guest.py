@@ -247,7 +247,7 @@ import sys, mpi4py.MPI, petsc4py
 petsc4py.init(sys.argv)
 import numpy as np, pmsrom
 A = -np.diag(np.arange(500.0))
-pmsrom.reduce(pmsrom.FirstOrderSystem(A, np.ones(500), np.ones(500)), order=3, band=(0, 0.5))
+pmsrom.reduce(pmsrom.FirstOrderSystem(A, np.ones(500), np.ones(500)), order=2)
 """
     flags = ["-log_view", "-pmsrom_shift_ksp_type", "gmres", "-pmsrom_shift_ksp_monitor", "-pmsrom_axis_eps_monitor"]
     done = run([sys.executable, "-c", program, *flags], ranks=ranks)
