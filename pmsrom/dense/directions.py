@@ -8,7 +8,8 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.arrays import Array
-from pmsrom.dense.core import Core
+from pmsrom.dense.core import Core, Side
+from pmsrom.dense.goal import sizes
 
 # Right-hand sides in one block solve, per side.
 WIDEST = 16
@@ -28,24 +29,23 @@ def directions(core: Core, probes: Array) -> tuple[Direction, Direction]:
     Solves with these at a fixed shift span the block Krylov space. Unlike the plain recurrence they need no
     accurate solver, and they pick the tangential directions where there are many ports.
     """
-    blocks = []
-    for side in (core.primal, core.dual):
-        ports = side.load[0].shape[1]
-        columns = np.tile(np.eye(ports), (len(probes), 1, 1))
-        states = side.solve(probes)
-        lengths = la.norm(side.residual(probes, 0 * states, columns), axis=1)
-        weights = 1 / np.where(lengths > 0, lengths, np.inf)[:, None, :]
-        columns, states = columns * weights, states * weights
-        noise = 3 * core.rounding(probes, states).max() + 1e-15
-        blocks.append((_real(side.residual(probes, states, columns)), noise, ports, columns, states))
-    mixes = [_dominant(sketch, noise, ports) for sketch, noise, ports, _, _ in blocks]
-    found = [
-        Direction(
-            *([_real(probes[:, None, None] ** k * stack) @ mix for k in range(core.degree + 1)] for stack in stacks)
-        )
-        for (_, _, _, *stacks), mix in zip(blocks, mixes)
-    ]
-    return found[0], found[1]
+    return _direction(core, core.primal, probes), _direction(core, core.dual, probes)
+
+
+def _direction(core: Core, side: Side, probes: Array) -> Direction:
+    ports, states = side.load[0].shape[1], side.solve(probes)
+    columns = np.tile(np.eye(ports), (len(probes), 1, 1))
+    # Every port counts alike, and so does every probe whose residual is clear of rounding.
+    lengths = la.norm(side.residual(probes, 0 * states, columns), axis=1)[:, None, :]
+    columns, states = (stack / np.where(lengths > 0, lengths, np.inf) for stack in (columns, states))
+    noise = 3 * core.rounding(probes, states) + 1e-15
+    weights = 1 / np.maximum(sizes(side.residual(probes, states, columns)), 1e5 * noise)
+    columns, states = (stack * weights[:, None, None] for stack in (columns, states))
+    mix = _dominant(_real(side.residual(probes, states, columns)), (noise * weights).max(), ports)
+    powers = [probes[:, None, None] ** k for k in range(core.degree + 1)]
+    return Direction(
+        [_real(power * columns) @ mix for power in powers], [_real(power * states) @ mix for power in powers]
+    )
 
 
 def _real(stack: Array) -> Array:

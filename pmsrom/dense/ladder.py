@@ -90,6 +90,11 @@ def climb(core: Core, goal: Goal, core_error: float) -> Ladder:
     notes: list[str] = []
     samples, whole, peak = _sample(core, linear, parts, D, goal)
     zero = rigid.minimal(parts.zero, abs(samples.points[0]), WEIGHTLESS * samples.scale[0])
+    if core.degree == 1 and zero.A.any():
+        notes.append(
+            "The zero part is a Jordan block, like rigid motion. Rounding can draw very slow poles into one; "
+            "if the system has such poles, verify the model at their frequencies."
+        )
     spare = goal.limit - zero.order - parts.unstable.order
     weightless = max(WEIGHTLESS, min(core_error, 1e-6))
 
@@ -108,7 +113,7 @@ def climb(core: Core, goal: Goal, core_error: float) -> Ladder:
 
     modelled = sum(samples.response(part) for part in (zero, kept, rest, stable, parts.unstable)) + D @ samples.columns
     floor = core_error + samples.error(whole - modelled) + ROUNDING
-    enough = max(floor / 10, ROUNDING, (goal.tol or 0) / 4)
+    enough = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / 4)
     rungs = _share(
         oscillating_choices(kept, rest, samples, spare, enough),
         stable_choices(stable, goal, samples, spare - kept.order, enough),

@@ -55,7 +55,8 @@ class Review:
 
     `error` estimates the relative error of the core, and `rounding` the least that the data allow. `residual` is
     the product of the relative residuals of the system and its dual, above rounding. `share` is the response over
-    its scale, and `doubtful` marks points beside poles that lie near the axis or right of it. `attainable`
+    its scale, and `doubtful` marks points beside poles that lie near the axis or right of it, and `damping` is their
+    damping ratio, or zero. `attainable`
     estimates from below the error of a model of the order asked for.
     """
 
@@ -65,12 +66,24 @@ class Review:
     residual: Array
     share: Array
     doubtful: Array
+    damping: Array
     attainable: float
 
     @property
+    def cautious_error(self) -> Array:
+        """A core that has not converged may change little and still be wrong by as much as its residuals."""
+        return np.maximum(self.error, np.minimum(self.residual, 1) * self.share)
+
+    @property
     def plain_residual(self) -> Array:
-        """The residual without its magnification beside doubtful poles."""
-        return self.residual * np.where(self.doubtful, DOUBTFUL, 1)
+        """The residual without its magnification at the resonances that the core has."""
+        return between_peaks(self.residual)
+
+
+def between_peaks(values: Array) -> Array:
+    """The least of each value and its neighbours."""
+    padded = np.pad(values, 2, mode="edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, 5).min(1)
 
 
 def review(now: Snapshot, before: Snapshot | None, goal: Goal) -> Review:
@@ -111,9 +124,11 @@ def review(now: Snapshot, before: Snapshot | None, goal: Goal) -> Review:
     if before is not None:
         earlier = before.form.states(points, before.linear.system.B, columns)
         error = np.minimum(sizes(outputs - before.outputs(earlier, core.readers)), 10 * bound) / scale
+    nearest = poles[abs(points[:, None] - poles).argmin(1)] if len(poles) else points
+    damping = np.maximum(-nearest.real, 0) / abs(nearest)
     values = la.svdvals(weighed)
     attainable = values[goal.limit] if len(values) > goal.limit else 0.0
-    return Review(points, error, rounding / scale, residual, size / scale, doubtful, float(attainable))
+    return Review(points, error, rounding / scale, residual, size / scale, doubtful, damping, float(attainable))
 
 
 def _spread(stack: Array) -> Array:

@@ -14,17 +14,18 @@ from pmsrom.dense.core import Core
 from pmsrom.dense.directions import WIDEST
 from pmsrom.dense.goal import RESONANT, Goal
 from pmsrom.dense.ladder import MANY_MODES, range_for
-from pmsrom.dense.review import Review, Snapshot, review
+from pmsrom.dense.review import Review, Snapshot, between_peaks, review
+from pmsrom.dense.split import AXIS_TOL
 from pmsrom.errors import ComputationError
 
 # The core aims this far below the error of the model that is made from it, within these limits.
-MARGIN, TIGHTEST, LOOSEST = 0.1, 1e-12, 1e-3
+MARGIN, TIGHTEST, LOOSEST = 0.1, 1e-12, 3e-3
 # Unless a tolerance asks for more, a costly core may stop at this error.
 AMPLE = 1e-9
 # A mode that the core lacks keeps the product of the residuals above the square of its share of the ports.
 OVERLOOKED = 1e-8
 # Beside a pole near the axis both residuals are magnified a thousand times, so this settles its side.
-SETTLED = 1e-9
+SETTLED = 1e-8
 # Within this factor of its goal, an error that has stopped falling is put down to rounding.
 NEARLY = 1e3
 # Beyond so many vectors a core is costly, and at so many states its dense work takes minutes.
@@ -53,7 +54,7 @@ class Plan:
 
     @classmethod
     def opening(cls, shift: complex, restart: bool = False) -> Plan:
-        return cls([Step(shift, np.array([shift, 3j * abs(shift)]))] * 4, restart=restart)
+        return cls([Step(shift, np.array([(0.3 + 1.9j) * abs(shift) + shift]))] * 4, restart=restart)
 
     @property
     def shift(self) -> complex:
@@ -111,7 +112,7 @@ class Pilot:
         # What the residuals showed between these frequencies stays true, since the space only grows.
         self._cleared, self._evidence = (np.inf, 0.0), 0.0
         self._stalls = self._idle = self._rounds_here = self._restarts = 0
-        self._surveyed = self._settling = False
+        self._surveyed = self._settling = self._spoilt = False
 
     def advance(self, core: Core) -> Plan | Verdict:
         if not core.size:
@@ -122,7 +123,8 @@ class Pilot:
         now = Snapshot.of(core, self.goal, self._middle)
         found = review(now, self._before, self.goal)
         pending = self._pending(now, found)
-        if self.goal.unrestricted and pending.any() and self._choose_range(now, abs(found.points[pending][0])):
+        rough = abs(found.points[pending & (found.plain_residual > NEARLY * OVERLOOKED)])
+        if self.goal.unrestricted and len(rough) and self._choose_range(now, rough[0]):
             found, self._cleared, self._stalls = review(now, self._before, self.goal), (np.inf, 0.0), 0
             pending = self._pending(now, found)
         if pending.any():
@@ -131,7 +133,7 @@ class Pilot:
         self._before, self._last, self._idle = now, found, 0 if grown else self._idle + 1
         self._middle = float(np.sqrt(abs(found.points[0] * found.points[-1])))
         if not pending.any() or self._idle > 4 or len(now.form.S) >= max(LARGEST, 4 * self.goal.limit):
-            return self._verdict(found, pending)
+            return self._verdict(now, found, pending)
         self.plan = self._next(now, found, pending, grown)
         return self.plan
 
@@ -145,18 +147,25 @@ class Pilot:
 
     def _pending(self, now: Snapshot, found: Review) -> Array:
         """Which points are not yet accurate, may hide a mode, or lie beside a pole whose side is unsettled."""
-        core, target, horizon = now.core, self._target(found), self.goal.horizon
-        price = np.inf if horizon else self._price
-        allowed = max(OVERLOOKED, min(OVERLOOKED * price, target * (1 if horizon else 100), 1e-2))
-        # Where no mode can ring, or time is limited, a residual matters only as much as the response there.
-        weight = np.minimum(found.share, 1) if horizon or core.cannot_ring else 1
-        settled = SETTLED * (1e-3 if core.whole_state and not core.symmetric else 1)
-        unsettled = found.doubtful & (found.residual > settled) & (found.share > target * bool(horizon))
-        unsettled &= not core.lossless
-        size, inaccuracy = abs(found.points), self._inaccuracy(found)
+        core, target = now.core, self._target(found)
+        settled = SETTLED * (1e-4 if core.whole_state and not core.symmetric else 1)
+        unsettled = (
+            found.doubtful
+            & (found.residual > settled * np.maximum(100 * found.damping / AXIS_TOL, 1))
+            & (not core.lossless)
+        )
+        if self.goal.horizon:
+            # Only the mean square counts, in which a point that has not converged weighs as much as its response.
+            error, allowed = found.cautious_error, max(target, 0.1 * _mean(found.rounding))
+            doubts = (error > allowed) & (_mean(error) > allowed) | unsettled & (found.share > 10 * allowed)
+        else:
+            allowed = max(OVERLOOKED, min(OVERLOOKED * self._price, 100 * target, 1e-2))
+            # Where no mode can ring, a residual matters only as much as the response there.
+            weight = np.minimum(found.share, 1) if core.cannot_ring else 1
+            doubts = (self._inaccuracy(found) > 1) | (found.plain_residual * weight > allowed) | unsettled
+        size = abs(found.points)
         cleared = (size >= self._cleared[0]) & (size < self._cleared[1])
-        doubts = (inaccuracy > 1) | (found.plain_residual * weight > allowed) | unsettled
-        return np.where(cleared, (inaccuracy > NEARLY) & ~found.doubtful, doubts)
+        return doubts & (~cleared | (self._inaccuracy(found) > NEARLY) & ~found.doubtful)
 
     def _note_progress(self, found: Review, pending: Array, grown: int) -> Array:
         """Count the rounds in which the lowest pending frequency stayed and its residuals hardly fell.
@@ -171,6 +180,8 @@ class Pilot:
 
         stuck = self._last is not None and focus < 1.05 * self._focus and around(found) > 0.1 * around(self._last)
         self._stalls = self._stalls + 1 + (not grown) if stuck or not grown else 0
+        # A small error that stays is no slow start: rounding has led the space away from Krylov's.
+        self._spoilt |= self._stalls > 1 and found.error[pending][0] < 1e-6 and not self._stepping
         self._settling, self._focus, self._rounds_here = focus > self._focus / 30, focus, self._rounds_here + 1
         if self._stalls and abs(np.log(focus / abs(self.plan.shift))) < np.log(REACH):
             nearly = (self._inaccuracy(found) < NEARLY) & (found.plain_residual < NEARLY * OVERLOOKED)
@@ -182,7 +193,7 @@ class Pilot:
         top = size[pending].min(initial=np.inf)
         fresh = (size < top) & ((size < low) | (size >= high))
         if fresh.any():
-            self._evidence = max(self._evidence, found.residual[fresh & ~found.doubtful].max(initial=0))
+            self._evidence = max(self._evidence, found.plain_residual[fresh].max())
             self._cleared = min(low, size[0] / 2), max(high, size[fresh].max() * (1 + 1e-6))
 
     def _choose_range(self, now: Snapshot, reached: float) -> bool:
@@ -200,13 +211,16 @@ class Pilot:
             self.goal = self.goal.within(0.9 * reached, pointwise=False)
         return self.goal.chosen
 
-    def _verdict(self, found: Review, pending: Array) -> Verdict:
-        # A core that has not converged may change little and still be wrong by as much as its residuals.
-        error = np.maximum(found.error, pending * np.minimum(found.residual, 1) * found.share)
-        # Rounding has narrow peaks at the resonances, which say nothing of the response between them.
-        rounding = np.minimum.reduce([found.rounding, np.roll(found.rounding, 1), np.roll(found.rounding, -1)])
-        error = np.maximum(error, 0.3 * rounding)[~found.doubtful | bool(self.goal.horizon)]
-        total = np.sqrt(np.mean(error**2)) if self.goal.horizon else error.max()
+    def _verdict(self, now: Snapshot, found: Review, pending: Array) -> Verdict:
+        rounding = between_peaks(found.rounding)
+        if now.zeros:
+            # Far down, it is the rounding of the poles that were set to zero on purpose.
+            size = abs(found.points)
+            rounding = rounding * (size > min(1e-10 ** (1 / now.core.degree) * now.core.fastest, 0.01 * size[-1]))
+        error = np.maximum(
+            np.where(pending | bool(self.goal.horizon), found.cautious_error, found.error), 0.3 * rounding
+        )
+        total = _mean(error) if self.goal.horizon else error[~found.doubtful].max()
         residual = max(self._evidence, found.residual[pending].max(initial=0))
         return Verdict(self.goal, float(total), float(min(residual, 1)), not pending.any())
 
@@ -231,9 +245,14 @@ class Pilot:
 
     def _probes(self, core: Core, found: Review, pending: Array, shift: complex, slowest: float) -> Array:
         ports = core.primal.load[0].shape[1] + core.dual.load[0].shape[1]
-        if self.direct and ports <= WIDEST and (core.degree == 1 or not core.damped) and not self._stalls:
+        if (
+            self.direct
+            and ports <= WIDEST
+            and (core.degree == 1 or not core.damped)
+            and not (self._idle or self._spoilt)
+        ):
             # Every frequency then gives the same directions, and the largest residual gives them most clearly.
-            return found.points[[np.argmax(found.residual * ~found.doubtful)]]
+            return found.points[[np.argmax(found.plain_residual)]]
         points, residuals = found.points[pending], found.residual[pending]
         distance = abs(points - shift) if shift.imag else abs(points)
         near = distance <= max(distance.min(), 0.3 * abs(shift) if shift.imag else REACH * max(abs(shift), slowest))
@@ -265,8 +284,12 @@ class Pilot:
         if not stalled:
             return shift
         # For ringing modes a real shift below them is as good as any real one.
-        misplaced = abs(shift) > 3 * focus or (abs(shift) < focus / 3 and not (ringing and self.direct))
+        misplaced = abs(shift) > 3 * focus or (abs(shift) < focus / 3 and not ringing)
         return complex(0.9 * focus) if misplaced else on_axis if self.direct else shift
+
+
+def _mean(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def _ringing(poles: Array, damping: float) -> bool:

@@ -101,10 +101,11 @@ def _propagator(A: Array, B: Array, step: float, scheme: str) -> tuple[Array, Ar
         )
         return both[:, :size], both[:, size:]
     scale = la.norm(step * B, 1) or 1.0 if B.size else 1.0
-    generator = np.zeros((size + 2 * count, size + 2 * count))
+    # The spare row keeps SciPy 1.10 from its 2 x 2 formula, which overflows.
+    generator = np.zeros((size + 2 * count + 1 + (size == 1),) * 2)
     generator[:size, : size + count] = np.hstack([step * A, step * B / scale])
-    generator[size : size + count, size + count :] = np.eye(count)
-    flow, held, ramp = np.split(la.expm(generator)[:size], [size, size + count], axis=1)
+    generator[size : size + count, size + count : size + 2 * count] = np.eye(count)
+    flow, held, ramp = np.split(la.expm(generator)[:size, : size + 2 * count], [size, size + count], axis=1)
     return flow, scale * np.hstack([held - ramp, ramp])
 
 

@@ -87,8 +87,9 @@ def _step(space: Space, solver: ShiftedSolver, found: tuple[Direction, Direction
 
 def _survey(space: Space, solver: ShiftedSolver, prefix: str) -> None:
     right = axis_vectors(solver, prefix)
-    if right.shape[1]:
-        space.extend(right, None if solver.pencil.symmetric else axis_vectors(solver, prefix, transpose=True))
+    space.include(right)
+    if right.shape[1] and not solver.pencil.symmetric:
+        space.include(axis_vectors(solver, prefix, transpose=True))
 
 
 def _outline(solver: ShiftedSolver) -> Outline:

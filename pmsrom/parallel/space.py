@@ -12,11 +12,13 @@ from pmsrom.dense.directions import Direction
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import require_finite, total
 from pmsrom.parallel.operator import Operator
-from pmsrom.parallel.orthogonal import DEPENDENT, decompose
+from pmsrom.parallel.orthogonal import DEPENDENT, decompose, orthonormalise
 from pmsrom.parallel.pencil import Pencil
 
 # Rows of the sketch. Lengths then come out within about a fifth, and 16 directions can be told apart.
 SKETCH = 96
+# An eigenvector that lies this close to the basis has only its own error to add.
+KNOWN = 1e-8
 
 
 class Space:
@@ -59,6 +61,13 @@ class Space:
             self._append(block)
         pieces = [coordinates] * 2 if self.pencil.symmetric else np.hsplit(coordinates, [right.shape[1]])
         self._spans = [_widened(span, piece) for span, piece in zip(self._spans, pieces)]
+
+    def include(self, block: Basis) -> None:
+        """Add eigenvectors that the basis lacks. They stay out of the spans, whose recurrence their errors would spoil."""
+        block = orthonormalise(block, self.basis, KNOWN)
+        if block.shape[1]:
+            self._append(block)
+        self._spans = [_widened(span, np.zeros((self.size, 0))) for span in self._spans]
 
     def _append(self, block: Basis) -> None:
         pencil, comm, old, width = self.pencil, self.pencil.layout.comm, self.size, block.shape[1]
