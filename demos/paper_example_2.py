@@ -1,7 +1,10 @@
 """The paper's second example: a lattice of 9,604 states reduced to 40, beside the published table."""
 
+from mpi4py import MPI  # isort: skip
+
 import numpy as np
 import paper_support as support
+from petsc4py import PETSc
 
 import pmsrom
 from pmsrom import projection
@@ -36,6 +39,10 @@ parser.add_argument("--steps", type=int, default=7500, help="time steps, a multi
 options = parser.parse_args()
 if options.order < 4 or options.order % 4 or options.steps < 300 or options.steps % 300:
     parser.error("--order must be a positive multiple of 4, and --steps of 300")
+
+# 12,500 solves this small are bound by messages, and five times faster if each rank factorises for itself.
+if not PETSc.Options().hasName("pmsrom_projection_pc_type"):
+    PETSc.Options()["pmsrom_projection_pc_type"] = "redundant"
 
 example = paper.lattice(options.side)
 system = pmsrom.FirstOrderSystem(example.A, example.x0, example.x0, x0=example.x0, energy=example.energy)
@@ -125,7 +132,7 @@ for name, method in methods.items():
     ]
 rows["reduce mid"] = row(model, "midpoint")
 
-if system.comm.rank == 0:
+if MPI.COMM_WORLD.rank == 0:
     as_published = all(getattr(options, name) == parser.get_default(name) for name in ("side", "order", "steps"))
     support.print_table(rows, PUBLISHED if as_published else {}, COLUMNS)
     print(NOTES)

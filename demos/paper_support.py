@@ -7,12 +7,16 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 from pmsrom import projection
 
 COLOURS = {"full": "black", "POD": "C0", "SRSB": "C1", "BPOD": "C2", "SP1": "C3", "SP2": "C4", "SP2 text": "C5"}
 # A computed pole counts as unstable beyond this share of the largest.
 GROWING = 1e-10
+
+# Under mpiexec, BLAS threads would compete with the ranks for the cores.
+threadpool_limits(1)
 
 
 @dataclass(frozen=True)
@@ -51,13 +55,11 @@ def print_table(rows, published, columns):
 
 
 def write_json(path, rows):
-    """JSON has no infinity, so an unbounded figure is written as null."""
+    """JSON has no word for infinity, so an unbounded figure is written as 1e999, which reads back as one."""
     if path is not None:
-        data = {
-            name: {k: v if np.isfinite(v) else None for k, v in row.as_dict().items()} for name, row in rows.items()
-        }
+        text = json.dumps({name: row.as_dict() for name, row in rows.items()}, indent=2)
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(data, indent=2) + "\n")
+        path.write_text(text.replace("Infinity", "1e999") + "\n")
 
 
 def draw(path, title, xlabel, panels, **style):
