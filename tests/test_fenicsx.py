@@ -342,6 +342,12 @@ def test_a_basis_saved_on_all_ranks_is_the_same_field_on_one(comm, shared_path, 
     assert loaded.local == pytest.approx(alone.q0.local)
 
 
+def test_edge_elements_have_no_numbering(comm):
+    system = fenicsx.first_order_system(*laplace(square(comm, "N1curl", 1, ())), [Point((0.3, 0.4), (1, 0))])
+    with pytest.raises(pmsrom.InputError, match="depend on the partition"):
+        fenicsx.numbering(system)
+
+
 @pytest.mark.serial
 def test_pmsrom_reduces_without_dolfinx(run):
     program = """
