@@ -55,7 +55,8 @@ class Assembler:
                 self._comm, lambda: outcome(self._ladder, self._ladder.rung(order, tol), self._metrics, has_state)
             )
         inputs, bases = pencil.system.B.shape[1], self._bases(found)
-        C, D, notes = found.C, found.D[:, :inputs], []
+        C, notes = found.C, []
+        D: Array | None = found.D[:, :inputs]
         if pencil.whole_state and pencil.layout.size <= MOST_GATHERED:
             C, D = bases.trial.gather(), bases.static.gather() if bases.static else None
         elif pencil.whole_state:

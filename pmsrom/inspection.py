@@ -15,7 +15,7 @@ from pmsrom.dense.ladder import split_core
 from pmsrom.dense.split import AXIS_TOL, ZERO_TOL
 from pmsrom.interop import as_system
 from pmsrom.model.certificate import pairs
-from pmsrom.model.report import Row, counted, listed, table
+from pmsrom.model.report import Row, counted, listed, ports, table
 from pmsrom.options import checked_goal, checked_solver
 from pmsrom.systems import System
 
@@ -47,7 +47,7 @@ class Inspection:
 
     def __str__(self) -> str:
         kind = "Second" if "M" in self.matrices else "First"
-        title = f"{kind}-order system of {counted(self.unknowns, 'unknown')}, with {counted(self.inputs, 'input')} and {counted(self.outputs, 'output')}"
+        title = f"{kind}-order system of {counted(self.unknowns, 'unknown')}, {ports(self.inputs, self.outputs)}"
         what = [
             ("matrices", ", ".join(f"{name} is {shape}" for name, shape in self.matrices.items())),
             ("fastest", f"about {self.fastest:.1e} rad/s (estimate)"),
@@ -96,7 +96,7 @@ def inspect(
     system, prefix = as_system(system), f"{options_prefix}pmsrom_"
     goal = checked_goal(ORDER, TOL, None, None, axis_tol, zero_tol, True)
     with guest(system.comm):
-        pencil = Pencil(system)
+        pencil = Pencil(system, prefix)
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", Clock()) as shifted:
             core = grow(shifted, goal, f"{prefix}axis_", lambda line: None).core
         found = on_root(system.comm, lambda: _poles(core, goal))

@@ -56,7 +56,7 @@ def reduce(
         on_root(system.comm, partial(_announce, line, progress))
 
     with guest(system.comm):
-        pencil = Pencil(system, goal.band[1] if goal.band else None, None if callable(solver) else f"{prefix}energy_")
+        pencil = Pencil(system, prefix, goal.band[1] if goal.band else None, use_energy=not callable(solver))
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", clock) as shifted:
             grown = grow(shifted, goal, f"{prefix}axis_", report)
         report("splitting and reducing the core")

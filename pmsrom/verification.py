@@ -68,15 +68,13 @@ def verify(
     solver: str | Callable[[float], Any] = "auto",
     options_prefix: str = "",
 ) -> Verification:
-    """Compare `rom` with `system` at `omega` rad/s, by default twelve new frequencies where it should hold. Collective."""
+    """Compare `rom` with `system` at `omega` rad/s, by default twelve new ones where it should hold. Collective."""
     from pmsrom.parallel.response import full_response
 
     system, certificate = as_system(system), rom.certificate
     ports = system.size if system.Ct is None else system.Ct.shape[1], system.B.shape[1]
     if rom.D.shape != ports:
-        raise InputError(
-            f"the system has {ports[0]} outputs and {ports[1]} inputs but the model has {rom.D.shape[0]} and {rom.D.shape[1]}"
-        )
+        raise InputError(f"the system has {ports} outputs and inputs, but the model has {rom.D.shape}")
     omega = _frequencies(rom) if omega is None else real_array(omega, "omega").ravel()
     if not len(omega):
         raise InputError("omega is empty")

@@ -40,7 +40,7 @@ class Choice:
 
 
 def _frontier(families: Iterable[Iterator[Choice]], limit: int, enough: float) -> list[Choice]:
-    """The choices, by size, that beat every smaller one. Each family ascends in size and is left once it is `enough`."""
+    """The choices, by size, that beat every smaller one. A family ascends in size until its error is `enough`."""
     found = []
     for family in families:
         for choice in family:
@@ -131,7 +131,8 @@ def _minimal(part: Part, samples: Samples, enough: float) -> Part:
 
 def _sampled_balancing(part: Part, samples: Samples) -> Part | None:
     """Method 1 on the Gramians of the sampled responses. Accurate, but not always stable."""
-    balancing = balance(*map(real_factor, samples.snapshots(part, 0.5)))
+    states, duals = samples.snapshots(part, 0.5)
+    balancing = balance(real_factor(states), real_factor(duals))
     return part.project(balancing.trial, balancing.test)
 
 

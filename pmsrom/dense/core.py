@@ -107,10 +107,10 @@ class Core:
     def rounding(self, points: Array, states: Array) -> Array:
         """The size of the residual that rounding alone leaves for each of `states`."""
         squares = (abs(states) ** 2).sum(2)
-        return EPS * sum(abs(points) ** k * np.sqrt(squares @ sizes**2) for k, sizes in enumerate(self.magnitudes))
+        return EPS * np.sum([abs(points) ** k * np.sqrt(squares @ g**2) for k, g in enumerate(self.magnitudes)], 0)
 
     def pole_residuals(self, poles: Array, right: Array, left: Array) -> tuple[Array, Array]:
-        """How far eigenvectors of the core are from being the system's: |P(pole) v| / |pole^d P_d v|, above rounding."""
+        """How far the core's eigenvectors are from the system's: |P(pole) v| / |pole^d P_d v|, above rounding."""
         found = []
         for side, vectors in ((self.primal, right), (self.dual, left)):
             states = vectors.T[:, :, None]

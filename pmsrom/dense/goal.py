@@ -23,7 +23,7 @@ MOST_STATES = 200
 
 @dataclass(frozen=True)
 class Goal:
-    """The options of `reduce`. With `chosen`, pmsrom picked the band. `pointwise` errors are relative at each frequency."""
+    """The options of `reduce`. pmsrom picked a `chosen` band; `pointwise` errors are relative at each frequency."""
 
     order: int | None
     tol: float | None
@@ -52,7 +52,7 @@ class Goal:
 
     def points(self, poles: Array, fastest: float, density: int) -> Array:
         """Where to compare responses, for a system with these nonzero poles: a grid, and its resonances."""
-        slowest = abs(poles).min(initial=fastest)
+        slowest = float(abs(poles).min(initial=fastest))
         low, high = self.band or (0.0, 10 * fastest)
         # Weighting time by exp(-t / horizon) moves the samples onto a line right of the axis.
         line = 0.5 / self.horizon if self.horizon else 0.0

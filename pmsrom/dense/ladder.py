@@ -23,7 +23,7 @@ from pmsrom.errors import OrderError, UnstableError
 WEIGHTLESS = 1e-11
 # No error below this is pursued.
 ROUNDING = 1e-14
-# Frequencies are merged at the first of these relative distances with which the order suffices.
+# Relative distances at which frequencies are merged: beyond the first, if that costs nothing or the order needs it.
 MERGING = (SAME_FREQUENCY, 1e-8, 1e-6, 1e-4)
 # From this many undamped frequencies on, a model that cannot hold them all gets a range rather than an error.
 MANY_MODES = 6
@@ -127,7 +127,7 @@ def climb(core: Core, goal: Goal, core_error: float) -> Ladder:
 def _sample(core: Core, linear: Linearisation, parts: Parts, D: Array, goal: Goal) -> tuple[Samples, Array, float]:
     """The samples, the core's response at them, and the peak of its decaying part."""
     system, poles = linear.system, parts.spectrum.poles
-    fastest = abs(poles).max() if core.exact and len(poles) else core.fastest
+    fastest = float(abs(poles).max()) if core.exact and len(poles) else core.fastest
     points = goal.points(poles, fastest, DENSITY)
     columns = probe_columns(goal, points, core.inputs, D.shape[1])
     middle = np.sqrt(abs(points[0]) * abs(points[-1]))
@@ -143,18 +143,22 @@ def _divide(
 ) -> tuple[Part, Part]:
     """The merged oscillators that must be kept, and those that may be projected."""
     part = oscillators.pick(part, np.argsort(part.frequencies, kind="stable"))
-    attempts = []
+    exact, chosen = samples.response(part), None
     for tolerance in MERGING:
         merged = oscillators.merge(part, tolerance)
         frequencies = merged.frequencies
         weights = oscillators.residues(merged) / (frequencies * samples.scale_at(frequencies))
         inside = goal.covers(frequencies) & (goal.horizon is None)
-        attempts.append((oscillators.pick(merged, inside & (weights > weightless)), oscillators.pick(merged, ~inside)))
-        if attempts[-1][0].order <= spare:
-            if len(attempts) > 1:
-                notes.append(f"Frequencies within {tolerance:.0e} of each other were merged to fit the order.")
-            return attempts[-1]
-    return attempts[0]
+        kept, rest = oscillators.pick(merged, inside & (weights > weightless)), oscillators.pick(merged, ~inside)
+        if chosen is None or (
+            kept.order < chosen[0].order and samples.error(exact - samples.response(merged)) < 100 * weightless
+        ):
+            chosen = kept, rest
+        elif kept.order <= spare < chosen[0].order:
+            notes.append(f"Frequencies within {tolerance:.0e} of each other were merged to fit the order.")
+            chosen = kept, rest
+    assert chosen is not None
+    return chosen
 
 
 def range_for(frequencies: Array, spare: int) -> float:

@@ -127,7 +127,8 @@ def review(now: Snapshot, before: Snapshot | None, goal: Goal) -> Review:
     nearest = poles[abs(points[:, None] - poles).argmin(1)] if len(poles) else points
     damping = np.maximum(-nearest.real, 0) / abs(nearest)
     values = la.svdvals(weighed)
-    attainable = values[goal.limit] if len(values) > goal.limit else 0.0
+    # A model of the displacements takes two states for each of their shapes.
+    attainable = la.norm(values[goal.limit // core.degree :]) if core.whole_state else values[goal.limit :][:1].sum()
     return Review(points, error, rounding / scale, residual, size / scale, doubtful, damping, float(attainable))
 
 

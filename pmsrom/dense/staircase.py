@@ -51,7 +51,8 @@ def zero_chain(A: Array, E: Array, scale: Array, tolerance: float) -> Chain:
     """Deflate null spaces of A, level by level, after dividing its rows and columns by `scale`."""
     A, E = A / np.outer(scale, scale), E / np.outer(scale, scale)
     size, done, limit = len(A), 0, tolerance
-    Q, Z, levels, close = np.eye(size), np.eye(size), [], []
+    Q, Z, close = np.eye(size), np.eye(size), []
+    levels: list[int] = []
     while not _clearly_regular(A[done:, done:], limit):
         _, values, right = la.svd(A[done:, done:], lapack_driver="gesvd" if size < 50 else "gesdd")
         close += [value for value in values if limit / CLOSE * 100 < value < limit * CLOSE]
@@ -75,7 +76,7 @@ def zero_chain(A: Array, E: Array, scale: Array, tolerance: float) -> Chain:
         if count < len(values):
             # The next level inherits this null space's error, which is rounding over the gap.
             gap = values[-count - 1]
-            limit = max(limit, min(30 * EPS / gap, gap / CLOSE))
+            limit = max(limit, min(30 * EPS / gap, gap / CLOSE, CLOSE * tolerance))
     head, tail = slice(done), slice(done, None)
     step = solve(E[head, head].T, A[head, head].T).T
     coupling = np.zeros((done, size - done))

@@ -32,6 +32,8 @@ NEARLY = 1e3
 COMFORTABLE, LARGEST = 300, 1200
 # A real shift serves decaying motion within about this factor of itself.
 REACH = 8.0
+# SLEPc tells the slowest poles apart from a shift up to this many times as fast.
+SURVEY_REACH = 30.0
 # A round adds this share to the basis, so that the reviews together cost a few times the last one.
 GROWTH = 0.2
 
@@ -81,6 +83,7 @@ class Outline:
 
     typical: float
     slow: float
+    first_order: bool
     damped: bool
     cannot_ring: bool
     direct: bool
@@ -103,7 +106,7 @@ class Pilot:
         self.goal, self.direct, self.cheap = goal, outline.direct, outline.cheap
         # At a shift on top of the spectrum the core grows like a time stepper, evenly over all frequencies.
         steps = outline.typical * goal.horizon / np.pi if goal.horizon and not goal.band else np.inf
-        self._stepping = steps <= LARGEST and not outline.cannot_ring
+        self._stepping = steps <= LARGEST and outline.first_order and not outline.cannot_ring
         shift = complex(outline.typical if self._stepping else _first_shift(goal, outline))
         self.plan = Plan.opening(shift)
         self._before: Snapshot | None = None
@@ -225,9 +228,11 @@ class Pilot:
         return Verdict(self.goal, float(total), float(min(residual, 1)), not pending.any())
 
     def _next(self, now: Snapshot, found: Review, pending: Array, grown: int) -> Plan:
-        core, slowest = now.core, abs(now.poles).min(initial=now.core.fastest)
+        core, slowest = now.core, float(abs(now.poles).min(initial=now.core.fastest))
         count = int(np.clip(round(GROWTH * core.size / max(grown / len(self.plan.steps), 1)), 3, 30))
-        if self._stepping and core.size < COMFORTABLE and _ringing(now.poles, 0.5):
+        # That pays only if it soon clears the lowest frequencies, which it does not where all motion is slow.
+        self._stepping &= core.size < COMFORTABLE / (1 if self._cleared[1] else 2)
+        if self._stepping and _ringing(now.poles, 0.5):
             shift = self.plan.shift
         elif self.cheap and core.size > COMFORTABLE / 2 and core.damped and not core.cannot_ring:
             return Plan(_tour(found, pending, count))
@@ -239,7 +244,7 @@ class Pilot:
             # A basis that starts with the slow motions keeps their digits.
             self._restarts, self._before = self._restarts + 1, None
             return Plan.opening(shift, restart=True)
-        survey = bool(not self._surveyed and not shift.imag and abs(shift) < 30 * slowest)
+        survey = bool(not self._surveyed and not shift.imag and abs(shift) < SURVEY_REACH * slowest)
         self._surveyed |= survey
         return Plan([Step(shift, self._probes(core, found, pending, shift, slowest))] * count, survey)
 
@@ -276,7 +281,7 @@ class Pilot:
                 if behind and not ringing
                 else shift
             )
-        if abs(shift) > 300 * focus and self._rounds_here > 1:
+        if abs(shift) > (300 if self._surveyed else SURVEY_REACH) * focus and self._rounds_here > 1:
             # A pole on its way to zero falls by orders of magnitude a round, and needs no shift of its own.
             return complex(max(focus, 1e-5 * abs(shift))) if self._settling else shift
         if focus > REACH * max(abs(shift), slowest) and not ringing:

@@ -44,6 +44,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def ports(inputs: int, outputs: int) -> str:
+    return f"with {counted(inputs, 'input')} and {counted(outputs, 'output')}"
+
+
 def listed(numbers: Array, digits: int = 6) -> str:
     """Real numbers, or poles with each conjugate pair once."""
     numbers = numbers[numbers.imag >= 0]
@@ -53,9 +57,9 @@ def listed(numbers: Array, digits: int = 6) -> str:
     return ", ".join(words) + (f" and {len(numbers) - MOST_LISTED} more" if len(numbers) > MOST_LISTED else "")
 
 
-def describe(poles: dict[str, Array], ports: tuple[int, ...], certificate: Certificate | None) -> str:
+def describe(poles: dict[str, Array], shape: tuple[int, ...], certificate: Certificate | None) -> str:
     origin = f" from {counted(certificate.unknowns, 'unknown')}" if certificate else ""
-    title = f"Reduced model of order {sum(map(len, poles.values()))}{origin}, with {counted(ports[1], 'input')} and {counted(ports[0], 'output')}"
+    title = f"Reduced model of order {sum(map(len, poles.values()))}{origin}, {ports(shape[1], shape[0])}"
     if certificate is None:
         return table(title, [_parts(poles, None)])
     notes = [("note", note) for note in certificate.notes]
@@ -71,11 +75,8 @@ def _parts(poles: dict[str, Array], certificate: Certificate | None) -> Iterator
         modes = f" at {listed(frequencies[~standing_in])} rad/s" if not standing_in.all() else ""
         yield "oscillating", f"{count['oscillating']}: undamped, energy conserved{modes}"
         if standing_in.any():
-            lowest = frequencies[standing_in].min()
-            yield (
-                "",
-                f"{counted(standing_in.sum(), 'oscillator')} from {lowest:.4g} rad/s up standing in for the other modes",
-            )
+            others = frequencies[standing_in]
+            yield "", f"the other modes are represented by {counted(len(others), 'oscillator')} from {others[0]:.4g} up"
     if len(rates := -poles["stable"].real):
         proof = "; decay proved by a Lyapunov matrix" if certificate and certificate.lyapunov is not None else ""
         yield (

@@ -94,7 +94,8 @@ class Basis:
     def __getitem__(self, key: tuple[slice, Any]) -> Basis:
         if not (isinstance(key, tuple) and isinstance(key[0], slice) and key[0] == slice(None)):
             raise InputError("a Basis is indexed by columns only, as in basis[:, :4]")
-        return self._like(self.local[:, [key[1]] if isinstance(key[1], int | np.integer) else key[1]])
+        columns: Any = [key[1]] if isinstance(key[1], int | np.integer) else key[1]
+        return self._like(self.local[:, columns])
 
     def __matmul__(self, small: Array) -> Basis:
         small = np.asarray(small)

@@ -98,6 +98,7 @@ def _outline(solver: ShiftedSolver) -> Outline:
         typical=pencil.typical,
         # Far below this, a shift would no longer keep a free body's matrix regular.
         slow=pencil.typical * max(1 / pencil.layout.size, 1e-8 ** (1 / pencil.degree)),
+        first_order=pencil.degree == 1,
         damped=any(term.power == 1 for term in pencil.terms),
         cannot_ring=pencil.symmetric and pencil.degree == 1,
         direct=direct,

@@ -33,14 +33,15 @@ class Term:
 
 
 class Pencil:
-    """The polynomial with its rows multiplied by `rows` and its columns by `columns`; the user's matrices stay as they are.
+    """The polynomial with its rows and columns multiplied by `rows` and `columns`. The user's matrices are only read.
 
     `parity[k]` is 1 or -1 where the scaled coefficient is symmetric or skew, and otherwise 0. `sizes[k]` holds its
     rows' magnitudes. An initial state is a last column of the load, multiplied by `state_weight`.
     """
 
-    def __init__(self, system: Any, rate: float | None = None, prefix: str | None = None) -> None:
-        """`rate` is where the scaling should suit. With a `prefix`, the energy matrix may multiply the equations."""
+    def __init__(self, system: Any, prefix: str, rate: float | None = None, use_energy: bool = False) -> None:
+        """The scaling suits motion at `rate`. With `use_energy`, the energy matrix may multiply the equations."""
+        self.prefix = prefix
         self.system: System = system
         self.layout = system.layout
         self.degree = 2 if hasattr(system, "M") else 1
@@ -53,7 +54,7 @@ class Pencil:
             readers = [system.Ct, system.Ct_velocity]
             self.initial = [system.q0, system.v0]
         else:
-            self.terms = self._first_order_terms(system, prefix)
+            self.terms = self._first_order_terms(system, use_energy)
             readers, self.initial = [system.Ct], [system.x0]
         self.whole_state = readers[0] is None
         self.assembled = all(term.operator.assembled for term in self.terms)
@@ -63,9 +64,9 @@ class Pencil:
         self.readers = [part * self.columns[:, None] for part in readers]
         self._set_loads(inputs * self.rows[:, None], rate or self.typical)
 
-    def _first_order_terms(self, system: Any, prefix: str | None) -> list[Term]:
+    def _first_order_terms(self, system: Any, use_energy: bool) -> list[Term]:
         A, E, H = system.A, system.E, system.energy
-        if prefix is not None and E is None and H is not None and A.assembled and H.assembled and _regular(H, prefix):
+        if use_energy and E is None and H and A.assembled and H.assembled and _regular(H, f"{self.prefix}energy_"):
             # Projecting H x' = H A x keeps the sign of the energy's rate, and so the side of every pole.
             A, E, self.premultiplier = Operator(H.mat.matMult(A.mat), self.layout), H, H
         return [Term(0, -1.0, A), Term(1, 1.0, E or identity(self.layout))]
@@ -84,7 +85,7 @@ class Pencil:
         if self.assembled:
             weighed = [((rate or self.typical) ** k, part) for k, part in sizes.items()]
             structured = all(self.parity[term.power] for term in self.terms)
-            scales = equilibrate(weighed, inputs, readers, structured)
+            scales = equilibrate(weighed, inputs, readers, structured, f"{self.prefix}scaling_")
             self.rows, self.columns = signs * scales.rows, scales.columns
             self._measure(sizes, scales)
         for part in sizes.values():

@@ -25,7 +25,7 @@ def full_response(
     """The transfer function at the complex `points`. With `initial`, an initial state gives a last column."""
     inputs, found = system.B.shape[1], []
     with guest(system.comm):
-        pencil = Pencil(system, float(np.median(abs(points))) if len(points) else None)
+        pencil = Pencil(system, f"{prefix}pmsrom_", float(np.median(abs(points))) if len(points) else None)
         columns = inputs + bool(initial and pencil.initial)
         with ShiftedSolver(pencil, solver, f"{prefix}pmsrom_verify_", Clock()) as shifted:
             for point in points:

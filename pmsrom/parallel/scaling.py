@@ -12,11 +12,14 @@ from pmsrom.arrays import Array
 from pmsrom.parallel.basis import Basis, Layout
 from pmsrom.parallel.collective import largest, total
 from pmsrom.parallel.operator import Operator, diagonal, from_rows
+from pmsrom.parallel.solver import Factorisation
 
 # Balancing stops when a sweep changes no scale by more than this factor.
 STEADY, MOST_SWEEPS = 1.05, 300
 # A milder imbalance costs no accuracy, and removing it could hide that the equations are dissipative.
 HARMLESS_SPREAD = 1e3
+# Up to so many unknowns a Laplacian is cheap to factorise in any dimension.
+DIRECT_LEVELLING = 100_000
 
 
 def apply(operator: Operator, vector: Array) -> Array:
@@ -57,7 +60,9 @@ class Scales:
         return self.rows * apply(sizes, self.columns), self.columns * apply(sizes.T, self.rows)
 
 
-def equilibrate(terms: Sequence[tuple[float, Operator]], loads: Basis, readers: Basis, symmetric: bool) -> Scales:
+def equilibrate(
+    terms: Sequence[tuple[float, Operator]], loads: Basis, readers: Basis, symmetric: bool, prefix: str
+) -> Scales:
     """Scales for the sum of weight times magnitude: the same on both sides, unless that leaves it lopsided."""
     layout = loads.layout
     rows = sp.csr_matrix(sum(weight * sizes.rows() for weight, sizes in terms))
@@ -66,30 +71,68 @@ def equilibrate(terms: Sequence[tuple[float, Operator]], loads: Basis, readers: 
     if symmetric and largest(layout.comm, on_diagonal == 0) < 1:
         return Scales(even, even)
     # Scaling first keeps the squares within range.
-    scaled = from_rows(rows, layout)
-    scale = Basis(layout, even[:, None]).vec()
+    scaled, scale = from_rows(rows, layout), Basis(layout, even[:, None]).vec()
     scaled.mat.diagonalScale(scale, scale)
     squares = scaled.rows().power(2)
     scaled.mat.destroy()
-    is_diagonal = squares.indices == np.repeat(np.arange(layout.start, layout.stop), np.diff(squares.indptr))
-    squares.data[is_diagonal] = 0
-    coupling = from_rows(squares, layout)
+    squares.data[squares.indices == np.repeat(np.arange(layout.start, layout.stop), np.diff(squares.indptr))] = 0
+    coupling, present = from_rows(squares, layout), 1.0 * (on_diagonal > 0)
     ports = [((block.local * even[:, None]) ** 2).sum(1) for block in (loads, readers)]
-    size, tilt = _sweep(coupling, 1.0 * (on_diagonal > 0), ports, not symmetric)
-    spread = largest(layout.comm, np.log(tilt)) + largest(layout.comm, -np.log(tilt))
-    if spread < np.log(HARMLESS_SPREAD) and not symmetric:
-        size, tilt = _sweep(coupling, 1.0 * (on_diagonal > 0), ports, False)
+    tilt = None if symmetric else _levelling(coupling, prefix)
+    size, tilt = _sweep(coupling, present, ports, tilt)
+    if not symmetric and _spread(layout, np.log(tilt)) < np.log(HARMLESS_SPREAD):
+        size, tilt = _sweep(coupling, present, ports, None)
     coupling.mat.destroy()
     return Scales(even * size / tilt, even * size * tilt)
 
 
-def _sweep(coupling: Operator, on_diagonal: Array, ports: list[Array], tilting: bool) -> tuple[Array, Array]:
-    """Alternate Ruiz's equilibration (`size`) and Osborne's balancing (`tilt`) on squared entries.
+def _spread(layout: Layout, values: Array) -> float:
+    return largest(layout.comm, values) + largest(layout.comm, -values)
+
+
+def _levelling(squares: Operator, prefix: str) -> Array:
+    """The tilt that makes mirrored entries equal in size, in the least-squares sense of their logarithms.
+
+    Sweeps only pass a correction to the neighbours; this solve with the graph's Laplacian passes it everywhere.
+    """
+    layout = squares.layout
+    across, down = Scales(*np.ones((2, layout.count))).sums(squares)
+    lopsided = ratio(across, down)
+    if largest(layout.comm, abs(np.log(lopsided[lopsided > 0]))) < 2 * np.log(HARMLESS_SPREAD):
+        return np.ones(layout.count)
+    rows, mirrored = squares.rows(), squares.T.copy().rows()
+    weights = rows.multiply(mirrored).power(0.25).tocoo()
+    weights.eliminate_zeros()
+    entries = [
+        np.asarray(matrix[weights.row, weights.col]).ravel() if weights.nnz else np.ones(0)
+        for matrix in (rows, mirrored)
+    ]
+    steps = np.log(entries[0] / entries[1]) / 4
+    degree, pull = (np.bincount(weights.row, values, layout.count) for values in (weights.data, weights.data * steps))
+    for stiffness in (1e-10, 1e-3):
+        own = (
+            sp.diags(degree * (1 + stiffness) + (degree == 0), layout.start, layout.sizes) if layout.count else 0 * rows
+        )
+        laplacian = from_rows(sp.csr_matrix(own - weights), layout)
+        with Factorisation(laplacian, prefix, symmetric=True, iterative=layout.size > DIRECT_LEVELLING) as solver:
+            logs = solver.solve(Basis(layout, pull[:, None] + 0.0), tolerance=1e-8).local[:, 0]
+        # Units make jumps. Transport makes a drift, which would swamp the ports, and is held back on the second try.
+        if _spread(layout, logs) < 2 * largest(layout.comm, np.r_[0, abs(steps)]) + np.log(HARMLESS_SPREAD):
+            break
+    return np.exp(np.clip(logs, -100, 100))
+
+
+def _sweep(coupling: Operator, on_diagonal: Array, ports: list[Array], start: Array | None) -> tuple[Array, Array]:
+    """Alternate Ruiz's equilibration (`size`) and, from a `start`, Osborne's balancing (`tilt`) on squared entries.
 
     The ports count as one more row and column, which ties together blocks that are coupled one way only.
     """
     comm = coupling.layout.comm
-    size, tilt = np.ones((2, len(on_diagonal)))
+    size, tilting = np.ones(len(on_diagonal)), start is not None
+    tilt = size if start is None else start
+    # The ports weigh as much as a row's two-way entries, which no tilt changes.
+    own = np.asarray(coupling.rows().multiply(coupling.T.copy().rows()).sqrt().sum(1)).ravel() if tilting else size
+    own = np.where(own > 0, own, 1)
     for _ in range(MOST_SWEEPS):
         squared = Scales((size / tilt) ** 2, (size * tilt) ** 2)
         across, down = squared.sums(coupling)
@@ -97,7 +140,7 @@ def _sweep(coupling: Operator, on_diagonal: Array, ports: list[Array], tilting: 
         if tilting:
             load, reader = ports[0] * squared.rows, ports[1] * squared.columns
             lengths = np.maximum(total(comm, np.array([load.sum(), reader.sum()])), 1e-300)
-            lopsided = ratio(across + load / lengths[0], down + reader / lengths[1])
+            lopsided = ratio(across + own * load / lengths[0], down + own * reader / lengths[1])
             # Half of Osborne's step, since all unknowns move at once.
             turn = np.where(lopsided > 0, lopsided, 1) ** 0.125
         weight = on_diagonal * size**4 + (np.sqrt(across * down) if tilting else (across + down) / 2)

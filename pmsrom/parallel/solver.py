@@ -137,7 +137,7 @@ class Factorisation(Solver):
         ksp.setTolerances(rtol=1e-12, atol=0.0, max_it=MOST_ITERATIONS)
         with self._translated():
             ksp.setFromOptions()
-            if ksp.getType() in ("cg", "gmres") and not PETSc.Options(self._prefix).hasName("ksp_norm_type"):
+            if ksp.getType() == "cg" and not PETSc.Options(self._prefix).hasName("ksp_norm_type"):
                 # The preconditioned residual is all rigid motion where the shift is small.
                 ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
             if self._uses_mumps():

@@ -63,7 +63,7 @@ class Space:
         self._spans = [_widened(span, piece) for span, piece in zip(self._spans, pieces)]
 
     def include(self, block: Basis) -> None:
-        """Add eigenvectors that the basis lacks. They stay out of the spans, whose recurrence their errors would spoil."""
+        """Add eigenvectors that the basis lacks. They stay out of the spans, which their errors would spoil."""
         block = orthonormalise(block, self.basis, KNOWN)
         if block.shape[1]:
             self._append(block)
