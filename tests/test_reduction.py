@@ -69,7 +69,7 @@ def test_a_tolerance_chooses_the_smallest_order(rod):
 
 
 def test_a_tolerance_out_of_reach_gives_the_best_figure(rod):
-    with pytest.raises(pmsrom.ToleranceError, match="best estimate reached is .* at order 8") as caught:
+    with pytest.raises(pmsrom.ToleranceError, match=r"best estimate reached is .* at order 8") as caught:
         pmsrom.reduce(rod[0], 8, tol=1e-8)
     assert caught.value.model.error == pytest.approx(rod[1].errors[8], rel=0.2)
 

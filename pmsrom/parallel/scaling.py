@@ -15,7 +15,7 @@ from pmsrom.parallel.operator import Operator, diagonal, from_rows
 from pmsrom.parallel.solver import Factorisation
 
 # Balancing stops when a sweep changes no scale by more than this factor.
-STEADY, MOST_SWEEPS = 1.05, 300
+STEADY, MOST_SWEEPS = 1.05, 400
 # A milder imbalance costs no accuracy, and removing it could hide that the equations are dissipative.
 HARMLESS_SPREAD = 1e3
 # Up to so many unknowns a Laplacian is cheap to factorise in any dimension.
@@ -130,9 +130,9 @@ def _sweep(coupling: Operator, on_diagonal: Array, ports: list[Array], start: Ar
     comm = coupling.layout.comm
     size, tilting = np.ones(len(on_diagonal)), start is not None
     tilt = size if start is None else start
-    # The ports weigh as much as a row's two-way entries, which no tilt changes.
+    # The ports weigh a few times a row's two-way entries, which no tilt changes.
     own = np.asarray(coupling.rows().multiply(coupling.T.copy().rows()).sqrt().sum(1)).ravel() if tilting else size
-    own = np.where(own > 0, own, 1)
+    own = np.where(own > 0, 4 * own, 1)
     for _ in range(MOST_SWEEPS):
         squared = Scales((size / tilt) ** 2, (size * tilt) ** 2)
         across, down = squared.sums(coupling)

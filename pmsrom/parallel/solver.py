@@ -151,6 +151,8 @@ class Factorisation(Solver):
 
     def refresh(self) -> None:
         self._drop_transposed()
+        # Without this the work would wait for the next solve, past the checks below.
+        self.ksp.setOperators(self._operator.mat)
         with self._translated():
             self.ksp.setUp()
             if not self._uses_mumps():
