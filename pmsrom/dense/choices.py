@@ -106,10 +106,14 @@ def _balanced_truncations(part: Part, samples: Samples, everywhere: bool) -> Ite
     for order in range(balanced.order + 1):
         leading = balanced.select(slice(order))
         # Equal singular values, or rounding among the last ones, can spoil the guarantee.
-        if _decays(leading):
-            error, tail = samples.error(target - samples.response(leading)), 2 * values[order:].sum()
-            # Over the whole axis the bound has the say, since samples can miss a peak.
-            yield Choice(part.empty(), leading, max(error, tail / samples.scale.min() * everywhere), tail)
+        if not _decays(leading):
+            continue
+        tail = 2 * values[order:].sum()
+        # Over the whole axis the bound has the say, since samples can miss a peak; but it does not know of rounding.
+        error = tail / samples.scale.min() * everywhere
+        if error < 1e-8:
+            error = max(error, samples.error(target - samples.response(leading)))
+        yield Choice(part.empty(), leading, error, tail)
 
 
 def _divisions(part: Part, goal: Goal, samples: Samples, enough: float) -> Iterator[tuple[Part, Part]]:

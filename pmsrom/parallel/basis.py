@@ -15,6 +15,9 @@ from pmsrom.errors import InputError
 from pmsrom.parallel.collective import together, total
 from pmsrom.parallel.runtime import MPI, Comm, Mat, PETSc, Vec
 
+# Multiplications up to which OpenBLAS uses its kernels for small matrices.
+SMALL_PRODUCT = 600_000
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -158,7 +161,17 @@ class _Transposed:
 
     def __matmul__(self, other: Any) -> Array:
         other = other if isinstance(other, Basis) else as_basis(other, self.basis.layout, "the right factor")
-        return total(other.layout.comm, self.basis.local.T @ other.local)
+        return total(other.layout.comm, local_inner(self.basis.local, other.local))
+
+
+def local_inner(left: Array, right: Array) -> Array:
+    """left' right. A thin product goes in slabs, for which BLAS does not repack its factors: three times faster."""
+    rows = SMALL_PRODUCT // max(left.shape[1] * right.shape[1], 1)
+    if rows < 256 or rows >= len(left):
+        return left.T @ right
+    return np.sum(
+        [left[start : start + rows].T @ right[start : start + rows] for start in range(0, len(left), rows)], 0
+    )
 
 
 @contextmanager

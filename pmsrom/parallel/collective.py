@@ -56,7 +56,7 @@ def total(comm: Comm, local: Array | float, operation: object = MPI.SUM) -> Arra
 def largest(comm: Comm, local: Array) -> float:
     """The largest entry on any rank, or minus infinity if there is none. A NaN counts as infinity."""
     # MPI's maximum of a NaN differs from rank to rank.
-    top = np.max(local, initial=-np.inf)
+    top = np.asarray(local, float).max(initial=-np.inf)
     return float(total(comm, np.inf if np.isnan(top) else top, MPI.MAX))
 
 

@@ -78,7 +78,7 @@ def _seeded(pencil: Pencil) -> Space:
 
 def _step(space: Space, solver: ShiftedSolver, found: tuple[Direction, Direction], tolerance: float) -> None:
     """Solve against the residuals of both sides."""
-    right, left = (space.residual(direction, dual) for dual, direction in zip((False, True), found))
+    right, left = space.residuals(found)
     if solver.pencil.symmetric:
         # One Krylov space serves both sides, and where C = B' so does one solve.
         right, left = orthonormalise(Basis.join([right, left]), tolerance=1e-3), left[:, :0]
@@ -86,9 +86,10 @@ def _step(space: Space, solver: ShiftedSolver, found: tuple[Direction, Direction
 
 
 def _survey(space: Space, solver: ShiftedSolver, prefix: str) -> None:
-    right = axis_vectors(solver, prefix)
-    space.include(right)
-    if right.shape[1] and not solver.pencil.symmetric:
+    size = space.size
+    space.include(axis_vectors(solver, prefix))
+    # Poles that the core had already are settled on both sides by its own growth.
+    if space.size > size and not solver.pencil.symmetric:
         space.include(axis_vectors(solver, prefix, transpose=True))
 
 

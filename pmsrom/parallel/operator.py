@@ -41,7 +41,7 @@ class Operator:
         return Operator(self.mat, self.layout, not self._transposed)
 
     def __matmul__(self, block: Basis) -> Basis:
-        if self._transposed or not self.assembled or block.shape[1] < 2:
+        if self._transposed or not self.assembled or block.shape[1] < 3:
             return by_column(self.mat.multTranspose if self._transposed else self.mat.mult, block)
         with dense_mat(self.layout, np.asfortranarray(block.local, PETSc.ScalarType)) as columns:
             product = self.mat.matMult(columns)
@@ -61,18 +61,16 @@ class Operator:
 
 def by_column(action: Callable[[Vec, Vec], object], block: Basis) -> Basis:
     """Apply `action(source, target)` to each column."""
-    result = np.empty(block.local.shape, order="F")
-    if block.shape[1]:
-        source, target = block.vec(), block.vec()
+    layout, columns = block.layout, np.asfortranarray(block.local, PETSc.ScalarType)
+    result = np.zeros(columns.shape, PETSc.ScalarType, order="F")
+    for pair in zip(columns.T, result.T):
+        source, target = (PETSc.Vec().createWithArray(array, layout.sizes, comm=layout.comm) for array in pair)
         try:
-            for index, column in enumerate(block.local.T):
-                source.array[:] = column
-                action(source, target)
-                result[:, index] = target.getArray(readonly=True).real
+            action(source, target)
         finally:
             source.destroy()
             target.destroy()
-    return Basis(block.layout, result)
+    return Basis(layout, result.real)
 
 
 def from_rows(rows: sp.csr_matrix, layout: Layout, block_size: int = 1) -> Operator:

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from pmsrom.arrays import Array
 from pmsrom.dense.core import Core, Side
 from pmsrom.dense.directions import Direction
-from pmsrom.parallel.basis import Basis
-from pmsrom.parallel.collective import require_finite, total
+from pmsrom.parallel.basis import Basis, local_inner
+from pmsrom.parallel.collective import largest, require_finite, total
 from pmsrom.parallel.operator import Operator
 from pmsrom.parallel.orthogonal import DEPENDENT, decompose, orthonormalise
 from pmsrom.parallel.pencil import Pencil
@@ -82,7 +82,7 @@ class Space:
         ]
         images = Basis.join([pencil.apply(term, block, flip) for term, flip in sides]).local
         sketch = np.array([self._sketch @ column for column in images.T]).T
-        found = total(comm, np.vstack([self.basis.local.T @ images, sketch]))
+        found = total(comm, np.vstack([local_inner(self.basis.local, images), sketch]))
         require_finite(found)
         pieces = {(term.power, flip): piece for (term, flip), piece in zip(sides, np.hsplit(found, len(sides)))}
         for k, parity in enumerate(pencil.parity):
@@ -100,25 +100,29 @@ class Space:
             np.r_[sizes, new] for sizes, new in zip(self._magnitudes, small[:, self._known.shape[1] :].T)
         ]
 
-    def residual(self, direction: Direction, dual: bool) -> Basis:
-        """The block that `direction` describes."""
-        pencil, width = self.pencil, direction.loads[0].shape[1]
-        if not width:
-            return self.basis[:, :0]
-        states = self.basis @ np.hstack([direction.states[term.power] for term in pencil.terms])
-        ports = self._ports[dual]
-        block = Basis.join(ports) @ np.vstack(direction.loads[: len(ports)])
-        for index, term in enumerate(pencil.terms):
-            block = block - pencil.apply(term, states[:, index * width : (index + 1) * width], dual)
-        return block
+    def residuals(self, directions: tuple[Direction, Direction]) -> tuple[Basis, Basis]:
+        """The blocks of the system and of its dual that `directions` describe."""
+        pencil, blocks, start = self.pencil, [], 0
+        states = self.basis @ np.hstack([side.states[term.power] for side in directions for term in pencil.terms])
+        for dual, ports, direction in zip((False, True), self._ports, directions):
+            blocks.append(Basis.join(ports) @ np.vstack(direction.loads[: len(ports)]))
+            for term in pencil.terms:
+                width = blocks[-1].shape[1]
+                blocks[-1].local -= pencil.apply(term, states[:, start : start + width], dual).local
+                start += width
+        return blocks[0], blocks[1]
 
     def gram(self, metric: Operator | None, signed: bool = False) -> Array:
         """The symmetric part of X' metric X for the basis X in the user's unknowns. None is the identity."""
         pencil, blocks = self.pencil, []
+        weights = pencil.columns * (np.sign(pencil.rows) if signed else 1)
+        term = next((term for term in pencil.terms if term.operator is metric), None)
+        if term and pencil.parity[term.power] == 1 and largest(pencil.layout.comm, weights != pencil.rows) < 1:
+            return term.sign * self._operator[term.power]
         for start in range(0, self.size, 32):
             block = self.basis[:, start : start + 32] * pencil.columns[:, None]
             image = block if metric is None else metric @ block
-            blocks.append(self.basis.T @ (image * (pencil.columns * (np.sign(pencil.rows) if signed else 1))[:, None]))
+            blocks.append(self.basis.T @ (image * weights[:, None]))
         matrix = np.hstack(blocks)
         return (matrix + matrix.T) / 2
 
