@@ -38,6 +38,9 @@ def isolated(job: str, *arguments: Any, ranks: int = 1, timeout: float = 900, **
         exports = [f"{name}={value}" for name, value in variables.items()]
         command = [*launcher, "env", *exports, sys.executable, __file__, job, request, answer]
         environment = settings | os.environ | ONE_THREAD
+        if ranks <= len(os.sched_getaffinity(0)):
+            # The sleeps that help oversubscribed ranks slow down those that have a core each.
+            environment["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "0"
         with log.open("w") as output:
             process = subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
         try:

@@ -119,6 +119,7 @@ def _reduce(system: Any, order: int, **options: Any) -> Reduced:
     calls = _collective_calls()
     seconds, rom = _timed(lambda: pmsrom.reduce(system, order, **options))
     figures = {**rom.certificate.seconds, "solver": rom.certificate.solver, "collectives": _collective_calls() - calls}
+    figures["top"] = rom.certificate.band[1] if rom.certificate.band else np.inf
     return Reduced(rom.A, rom.B, rom.C, rom.D, seconds, figures)
 
 

@@ -49,6 +49,10 @@ class Truth:
     def solve(cls, model: dict, frequencies: np.ndarray, pointwise: bool = False) -> Truth:
         return cls(frequencies, np.array([transfer(model, 1j * omega) for omega in frequencies]), pointwise)
 
+    def up_to(self, top: float) -> Truth:
+        inside = self.frequencies <= top
+        return Truth(self.frequencies[inside], self.responses[inside], self.pointwise)
+
     def error(self, rom: Reduced) -> float:
         """The largest error in the 2-norm, relative to the response there if `pointwise`, else to its peak."""
         reduced = np.array([rom.transfer(1j * omega) for omega in self.frequencies])

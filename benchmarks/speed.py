@@ -47,12 +47,15 @@ def driven_heat(points: int, dimension: int, target: int, quick: bool) -> None:
 
 
 def elasticity(banded: bool, quick: bool) -> None:
-    """The error is taken between the 5th and 6th modes and between the 10th and 11th, where the band ends."""
+    """The error is taken between the 5th and 6th modes and between the 10th and 11th, where the band ends.
+
+    Where pmsrom chooses the band, only those of the two count that lie in it.
+    """
     cells, order = 5 if quick else 32, 40
     seconds, truth = once("jobs.slepc_modes", cells, order // 2)
     rom = isolated("jobs.elastic_block", cells, order, (0.0, truth.frequencies.max()) if banded else None)
     work = f"clamped block, {3 * cells * (cells + 1) ** 2:,} unknowns, order {order}, {'a' if banded else 'no'} band"
-    print_pmsrom(work, rom, truth.error(rom))
+    print_pmsrom(work, rom, truth.up_to(rom.figures["top"]).error(rom))
     ratio = f"pmsrom takes {rom.seconds / seconds:.2f} times as long"
     print_row("", f"SLEPc with MUMPS, {order // 2} modes", f"{seconds:.2f} s", "", ratio, "1.5 or less")
 

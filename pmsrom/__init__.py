@@ -1,5 +1,7 @@
 """Structure-preserving reduction of large marginally stable linear models."""
 
+import importlib
+
 from pmsrom.errors import (
     ComputationError,
     DependencyError,
@@ -36,9 +38,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    """`Basis` needs PETSc, so it is imported on first use."""
-    if name == "Basis":
-        from pmsrom.parallel.basis import Basis
-
-        return Basis
+    """Import a public submodule on first use: some need PETSc, DOLFINx or Matplotlib."""
+    if name in ("examples", "fenicsx", "interop", "io", "parallel", "plot", "projection"):
+        return importlib.import_module(f"pmsrom.{name}")
     raise AttributeError(f"module 'pmsrom' has no attribute {name!r}")

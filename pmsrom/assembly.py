@@ -10,7 +10,8 @@ import numpy as np
 from pmsrom.arrays import Array
 from pmsrom.dense.ladder import Ladder
 from pmsrom.dense.outcome import Outcome, outcome
-from pmsrom.model import Bases, Certificate, Figure, ReducedModel, Sizes
+from pmsrom.model import Certificate, Figure, ReducedModel, Sizes
+from pmsrom.model.reduced import Bases
 from pmsrom.options import checked_order
 from pmsrom.parallel.collective import agreed, on_root
 from pmsrom.parallel.growth import Grown

@@ -73,6 +73,8 @@ def verify(
 
     system, certificate = as_system(system), rom.certificate
     ports = system.size if system.Ct is None else system.Ct.shape[1], system.B.shape[1]
+    if system.Ct is None and not len(rom.C):
+        raise InputError("the whole state is too large to compare on every rank; give the system outputs C")
     if rom.D.shape != ports:
         raise InputError(f"the system has {ports} outputs and inputs, but the model has {rom.D.shape}")
     omega = _frequencies(rom) if omega is None else real_array(omega, "omega").ravel()

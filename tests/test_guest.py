@@ -363,7 +363,9 @@ def test_either_index_width_and_a_zero_imaginary_part_give_a_real_model(comm):
 def test_the_bases_project_the_system_and_load_on_one_rank(comm, rom, shared_path):
     rom.trial.save(shared_path / "trial.npy")
     rom.test.save(shared_path / "test.npy")
-    trial, test = (pmsrom.Basis.load(shared_path / name, MPI.COMM_SELF).local for name in ("trial.npy", "test.npy"))
+    trial, test = (
+        pmsrom.parallel.Basis.load(shared_path / name, MPI.COMM_SELF).local for name in ("trial.npy", "test.npy")
+    )
     assert np.array_equal(trial[own_rows(comm)], rom.trial.local)
     assert test.T @ MASS @ trial == pytest.approx(np.eye(rom.order), abs=1e-6)
     assert test.T @ TRANSPORT @ trial == pytest.approx(rom.A, abs=1e-6)

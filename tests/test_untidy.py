@@ -55,6 +55,12 @@ def test_a_singular_mass(size, zero_rows):
     assert error < 1e-8
 
 
+def test_damped_unknowns_without_mass_relax(size):
+    rom, error = second_order(0 * sp.identity(size), springs(size), sp.identity(size), order=10)
+    assert rom.part_poles["stable"].real.max() == pytest.approx(-(string_frequencies(size, 1)[0] ** 2))
+    assert error < 1e-8
+
+
 def test_algebraic_states_become_feedthrough(size):
     A, E = -sp.diags(np.arange(1.0, size + 1)), sp.diags(np.r_[np.ones(size - 1), 0])
     rom = pmsrom.reduce(pmsrom.FirstOrderSystem(A, np.ones(size), np.ones(size), E=E), 20)

@@ -110,13 +110,14 @@ class Core:
         return EPS * np.sum([abs(points) ** k * np.sqrt(squares @ g**2) for k, g in enumerate(self.magnitudes)], 0)
 
     def pole_residuals(self, poles: Array, right: Array, left: Array) -> tuple[Array, Array]:
-        """How far the core's eigenvectors are from the system's: |P(pole) v| / |pole^d P_d v|, above rounding."""
+        """How far the core's eigenvectors are from the system's: |P(pole) v| over its terms in s, above rounding."""
         found = []
         for side, vectors in ((self.primal, right), (self.dual, left)):
             states = vectors.T[:, :, None]
             residual = la.norm(side.residual(poles, states), axis=(1, 2)) - 30 * self.rounding(poles, states)
-            inertia = abs(poles) ** self.degree * la.norm(side.operator_sketch[-1] @ vectors, axis=0)
-            found.append(np.clip(residual / np.maximum(inertia, 1e-300), 0, 1) * (not self.exact))
+            moving = enumerate(side.operator_sketch[1:], 1)
+            inertia = sum(abs(poles) ** k * la.norm(sketch @ vectors, axis=0) for k, sketch in moving)
+            found.append(np.clip(residual, 0, inertia) / np.maximum(inertia, 1e-300) * (not self.exact))
         return found[0], found[1]
 
 

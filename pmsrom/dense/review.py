@@ -39,6 +39,10 @@ class Snapshot:
         poles = form.poles[np.argsort(abs(form.poles))[zeros:]]
         return cls(core, linear, form, zeros, poles[abs(poles) < 100 * core.fastest])
 
+    @property
+    def slowest(self) -> float:
+        return float(abs(self.poles).min(initial=self.core.fastest))
+
     def outputs(self, states: Array, readers: list[Array]) -> Array:
         """The outputs of linearised `states`, through the readers of this core or of a later one."""
         C = sum(reader[:, : self.core.size] @ block for reader, block in zip(readers, self.linear.trial))

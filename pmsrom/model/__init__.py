@@ -1,8 +1,9 @@
 """The reduced model: response, simulation, report and saved form. NumPy and SciPy only."""
 
 from pmsrom.model.certificate import Certificate, Figure
-from pmsrom.model.reduced import Bases, ReducedModel, load
+from pmsrom.model.reduced import ReducedModel as ReducedModel
+from pmsrom.model.reduced import load as load
 from pmsrom.model.simulation import Run
 from pmsrom.model.sizes import Sizes
 
-__all__ = ["Bases", "Certificate", "Figure", "ReducedModel", "Run", "Sizes", "load"]
+__all__ = ["Certificate", "Figure", "Run", "Sizes"]

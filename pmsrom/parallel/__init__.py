@@ -1,1 +1,5 @@
 """The only home of PETSc, SLEPc and MPI calls. Everything here is collective unless it says otherwise."""
+
+from pmsrom.parallel.basis import Basis
+
+__all__ = ["Basis"]

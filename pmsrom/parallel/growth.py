@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
+from pmsrom.dense.convergence import Verdict
 from pmsrom.dense.core import Core
 from pmsrom.dense.directions import Direction, directions
 from pmsrom.dense.goal import Goal
-from pmsrom.dense.steering import Outline, Pilot, Plan, Verdict
+from pmsrom.dense.steering import Outline, Pilot, Plan
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import on_root
 from pmsrom.parallel.eigenspaces import axis_vectors

@@ -102,6 +102,9 @@ class Pencil:
             self.sizes[term.power], middle[term.power] = (across + down) / 2, np.sqrt(across * down)
             self.parity[term.power] = self._parity(term, probe, across + down)
         rates = [ratio(self.sizes[k], self.sizes[-1]) ** (1 / (degree - k)) for k in range(degree)]
+        if degree == 2:
+            # Unknowns with damping but no mass relax at rates of their own.
+            rates.append(ratio(self.sizes[0], self.sizes[1]) * (self.sizes[2] == 0))
         typical = (geometric_mean(layout, values) for values in (ratio(middle[0], middle[-1]) ** (1 / degree), *rates))
         self.typical = next((value for value in typical if value), 1.0)
         self.fastest = max(largest(layout.comm, np.concatenate(rates)), self.typical)

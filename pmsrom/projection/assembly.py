@@ -14,7 +14,8 @@ from pmsrom.dense.split import ZERO_TOL
 from pmsrom.dense.staircase import zero_chain
 from pmsrom.dense.statespace import block_diagonal, rotations
 from pmsrom.errors import InputError
-from pmsrom.model import Bases, ReducedModel, Sizes
+from pmsrom.model import ReducedModel, Sizes
+from pmsrom.model.reduced import Bases
 from pmsrom.projection.canonical import conserved_energy, normal_modes
 from pmsrom.projection.conditions import IDENTITY_TOL, is_definite, require_equal, symmetric_part
 from pmsrom.projection.lyapunov import is_hurwitz
