@@ -106,7 +106,11 @@ def test_one_dashpot_leaves_the_modes_with_a_node_there_undamped(size):
     G = sp.diags(0.5 * size * (np.arange(size) == size // 2))
     rom, error = second_order(sp.identity(size), springs(size), G)
     assert rom.frequencies[rom.frequencies < 12] == pytest.approx(string_frequencies(size, 2)[1:], rel=1e-9)
-    assert (abs(rom.part_poles["stable"]) < 12).sum() == 4
+    # The other modes decay as those of a string with this dashpot do, and nothing else rings in the band.
+    poles = rom.part_poles["stable"]
+    ringing = poles[(poles.imag > -poles.real) & (poles.imag < 12)]
+    expected = -2 * np.arctanh(0.25) + 1j * np.pi * np.array([1, 3])
+    assert ringing[np.argsort(ringing.imag)] == pytest.approx(expected, rel=2 / size)
     assert error < 1e-6
 
 

@@ -11,7 +11,7 @@ import scipy.linalg as la
 from pmsrom.arrays import Array
 from pmsrom.dense import oscillators
 from pmsrom.dense.balancing import balance
-from pmsrom.dense.goal import RESONANT, Goal, Samples
+from pmsrom.dense.goal import Goal, Samples
 from pmsrom.dense.gramians import gramian_factor, real_factor
 from pmsrom.dense.resolvent import Resolvent
 from pmsrom.dense.statespace import Part
@@ -57,12 +57,15 @@ def _frontier(families: Iterable[Iterator[Choice]], limit: int, enough: float) -
     return best
 
 
-def oscillating_choices(kept: Part, rest: Part, samples: Samples, limit: int, enough: float) -> list[Choice]:
+def oscillating_choices(
+    kept: Part, rest: Part, goal: Goal, samples: Samples, limit: int, enough: float
+) -> list[Choice]:
     """Symplectic projections of `rest`: onto its heaviest modes, or onto the SVD of its sampled responses."""
     target, count = samples.response(rest), rest.order // 2
 
     def judged(parts: Iterable[Part]) -> Iterator[Choice]:
-        return (Choice(kept, part, samples.error(target - samples.response(part))) for part in parts)
+        honest = (part for part in parts if not goal.resonates(1j * part.frequencies).any())
+        return (Choice(kept, part, samples.error(target - samples.response(part))) for part in honest)
 
     families = [judged([rest.empty()])]
     if count:
@@ -95,8 +98,11 @@ def _hankel_coordinates(part: Part) -> tuple[Part, Array]:
     return part.project(balancing.trial, balancing.test), balancing.values
 
 
-def _decays(part: Part, margin: float = 0.0) -> bool:
-    poles = Resolvent(part.A).poles if part.order else np.zeros(0)
+def _poles(part: Part) -> Array:
+    return Resolvent(part.A).poles if part.order else np.zeros(0)
+
+
+def _decays(poles: Array, margin: float = 0.0) -> bool:
     return bool((poles.real < -margin * abs(poles)).all())
 
 
@@ -106,7 +112,7 @@ def _balanced_truncations(part: Part, samples: Samples, everywhere: bool) -> Ite
     for order in range(balanced.order + 1):
         leading = balanced.select(slice(order))
         # Equal singular values, or rounding among the last ones, can spoil the guarantee.
-        if not _decays(leading):
+        if not _decays(_poles(leading)):
             continue
         tail = 2 * values[order:].sum()
         # Over the whole axis the bound has the say, since samples can miss a peak; but it does not know of rounding.
@@ -120,8 +126,8 @@ def _divisions(part: Part, goal: Goal, samples: Samples, enough: float) -> Itera
     """Ways to keep poles of the band whole: the resonances, all of them, or none."""
     form = Resolvent(part.A)
     inside = goal.covers(abs(form.poles)) & (goal.horizon is None)
-    resonant = inside & (abs(form.poles.real) < RESONANT * abs(form.poles))
-    for chosen in {mask.tobytes(): mask for mask in (resonant, inside, inside & False)}.values():
+    resonant = goal.resonates(form.poles)
+    for chosen in {mask.tobytes(): mask for mask in (resonant, inside | resonant, inside & False)}.values():
         kept, rest = (part.project(*form.invariant(mask)) for mask in (chosen, ~chosen))
         yield _minimal(kept, samples, enough), rest
 
@@ -130,7 +136,7 @@ def _minimal(part: Part, samples: Samples, enough: float) -> Part:
     """Without the states that the ports neither reach nor see."""
     balanced, values = _hankel_coordinates(part)
     needed = balanced.select(slice(int((values > min(enough, 1e-11) * samples.scale.min()).sum())))
-    return needed if needed.order < part.order and _decays(needed) else part
+    return needed if needed.order < part.order and _decays(_poles(needed)) else part
 
 
 def _sampled_balancing(part: Part, samples: Samples) -> Part | None:
@@ -162,8 +168,10 @@ def _projections(kept: Part, rest: Part, bases: Method, goal: Goal, samples: Sam
     ordered = bases(rest, samples) if rest.order else rest
     if ordered is None:
         return
-    target = samples.response(rest)
+    target, resonances = samples.response(rest), goal.resonates(_poles(rest)).sum()
     for order in range(min(ordered.order, goal.limit - kept.order) + 1):
         leading = ordered.select(slice(order))
-        if _decays(leading, goal.axis_tol):
+        poles = _poles(leading)
+        # A resonance that the system lacks can hide between the samples.
+        if _decays(poles, goal.axis_tol) and goal.resonates(poles).sum() <= resonances:
             yield Choice(kept, leading, samples.error(target - samples.response(leading)))

@@ -50,6 +50,10 @@ class Goal:
         low, high = self.band or (0.0, np.inf)
         return (frequencies >= low) & (frequencies <= high)
 
+    def resonates(self, poles: Array) -> Array:
+        """Which poles make a peak where the response must be followed. Over a horizon none is sharp."""
+        return (abs(poles.real) < RESONANT * abs(poles)) & self.covers(abs(poles.imag)) & (self.horizon is None)
+
     def points(self, poles: Array, fastest: float, density: int) -> Array:
         """Where to compare responses, for a system with these nonzero poles: a grid, and its resonances."""
         slowest = float(abs(poles).min(initial=fastest))

@@ -115,7 +115,7 @@ def climb(core: Core, goal: Goal, core_error: float) -> Ladder:
     floor = core_error + samples.error(whole - modelled) + ROUNDING
     enough = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / 4)
     rungs = _share(
-        oscillating_choices(kept, rest, samples, spare, enough),
+        oscillating_choices(kept, rest, goal, samples, spare, enough),
         stable_choices(stable, goal, samples, spare - kept.order, enough),
         goal.limit - spare,
         floor,

@@ -56,14 +56,20 @@ def outcome(ladder: Ladder, rung: Rung, metrics: list[Array], has_state: bool) -
             sum((block @ part.trial).T @ metric @ block @ part.trial for block, metric in zip(linear.trial, metrics))
         )
 
-    def lasting(zero: Part, oscillating: Part) -> float:
-        rigid = zero.B[:, -1] @ energy.of_zero(zero.A, physical(zero)) @ zero.B[:, -1] / 2
-        return rigid + energy.lasting(oscillating.frequencies, oscillating.B[:, -1], physical(oscillating))
+    def lasting(state: Array) -> float:
+        """The energy that stays for ever in a state of the core."""
+        rigid, ringing = (part.test.T @ linear.system.E @ state for part in (parts.zero, parts.oscillating))
+        steady = rigid @ energy.of_zero(parts.zero.A, physical(parts.zero)) @ rigid / 2
+        return steady + energy.lasting(parts.oscillating.frequencies, ringing, physical(parts.oscillating))
 
     forms = [energy.of_zero(ladder.zero.A, physical(ladder.zero)), energy.of_oscillators(physical(axis))]
     forms += [*(energy.of_stable(part.A, physical(part)) for part in stable), physical(parts.unstable)]
     proofs = [proof for part in stable if (proof := lyapunov_matrix(part.A)) is not None]
-    available = lasting(parts.zero, parts.oscillating) if has_state else 0.0
+    start, kept = (
+        sum(part.trial @ part.B[:, -1] for part in pair)
+        for pair in ((parts.zero, parts.oscillating), (ladder.zero, axis))
+    )
+    available = lasting(np.asarray(start)) if has_state else 0.0
     notes = [*ladder.notes, *_doubts(ladder)]
     if len(proofs) < len(stable):
         notes.append("The stable part's poles decay, but rounding spoils every Lyapunov matrix that was tried.")
@@ -81,7 +87,7 @@ def outcome(ladder: Ladder, rung: Rung, metrics: list[Array], has_state: bool) -
         rung.error,
         {order: ladder.rung(order).error for order in range(ladder.rungs[0].order, rung.order + 1)},
         _stable_error(ladder, rung),
-        lasting(ladder.zero, axis) / available if available > 0 else None,
+        max(1 - lasting(np.asarray(start - kept)) / available, 0) if available > 0 else None,
         _residuals(ladder, axis.frequencies),
         _near_axis(ladder),
         np.r_[linear.close, parts.close_to_zero],
