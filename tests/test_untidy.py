@@ -69,13 +69,21 @@ def test_algebraic_states_become_feedthrough(size):
     assert lifted.sum().real == pytest.approx(1, rel=1e-4)
 
 
-def test_a_constrained_flow_is_reduced_unless_its_output_differentiates(size):
+def constrained_flow(size):
     G = sp.eye(size, size // 5) - sp.eye(size, size // 5, -3)
-    A, E = sp.bmat([[-springs(size), G], [G.T, None]]), sp.diags(np.r_[np.ones(size), np.zeros(size // 5)])
-    assert first_order(A, E, 20)[1] < 1e-6
+    return sp.bmat([[-springs(size), G], [G.T, None]]), sp.diags(np.r_[np.ones(size), np.zeros(size // 5)])
+
+
+def test_a_flow_whose_output_differentiates_its_input_is_refused(size):
+    A, E = constrained_flow(size)
     pressure = points(A.shape[0], 0.9)
     with pytest.raises(pmsrom.InputError, match="grows with frequency"):
         pmsrom.reduce(pmsrom.FirstOrderSystem(A, pressure, pressure.T, E=E), 20)
+
+
+@pytest.mark.parametrize("more", [0, 50])
+def test_a_pressure_that_follows_a_force_at_once_is_proper(size, more):
+    assert first_order(*constrained_flow(size + more), 20)[1] < 1e-6
 
 
 def test_a_singular_pencil_is_refused(size):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import scipy.linalg as la
@@ -60,7 +61,7 @@ def _frontier(families: Iterable[Iterator[Choice]], limit: int, enough: float) -
 def oscillating_choices(
     kept: Part, rest: Part, goal: Goal, samples: Samples, limit: int, enough: float
 ) -> list[Choice]:
-    """Symplectic projections of `rest`: onto its heaviest modes, or onto the SVD of its sampled responses."""
+    """Symplectic projections of `rest`: onto its heaviest modes, or onto an SVD of its sampled responses."""
     target, count = samples.response(rest), rest.order // 2
 
     def judged(parts: Iterable[Part]) -> Iterator[Choice]:
@@ -73,11 +74,25 @@ def oscillating_choices(
             la.norm(samples.columns, axis=(1, 2)) / samples.scale / abs(samples.points - 1j * rest.frequencies[:, None])
         )
         ranking = np.argsort(-oscillators.residues(rest) * [samples.total(row) for row in nearness])
-        basis = oscillators.lift_basis(rest, *samples.snapshots(rest, 0.5), rate=samples.points.imag.max())
+        states, duals = samples.snapshots(rest, 0.5)
+        basis = oscillators.lift_basis(rest, states, duals, rate=samples.points.imag.max())
+        unitary = oscillators.complex_basis(states, duals)
         families += [
             judged(oscillators.pick(rest, np.sort(ranking[: k + 1])) for k in range(count)),
             judged(oscillators.cotangent_lift(rest, basis[:, : k + 1]) for k in range(basis.shape[1])),
+            judged(oscillators.complex_projection(rest, unitary[:, : k + 1]) for k in range(unitary.shape[1])),
         ]
+    below = rest.frequencies < (goal.band[0] if goal.band else 0)
+    if below.any() and not below.all():
+        # Modes from both sides of the band can average to one inside it, which those of one side cannot.
+        lower, upper = (
+            oscillating_choices(kept, oscillators.pick(rest, side), goal, samples, limit, enough)
+            for side in (below, ~below)
+        )
+        pairs = sorted(product(lower, upper), key=lambda pair: pair[0].order + pair[1].order)
+        families.append(
+            Choice(kept, Part.join([one.projected, other.projected]), one.error + other.error) for one, other in pairs
+        )
     return _frontier(families, limit, enough)
 
 

@@ -65,7 +65,8 @@ class Core:
 
     The columns of the load are the `inputs` inputs and then, if there is one, the initial state, whose
     displacement is the last column of `displacement`. `magnitudes[k][i]` is about |v_i|' |P_k| |v_i|.
-    `fastest` bounds the system's poles roughly. An `exact` core is the whole system.
+    `fastest` bounds the system's poles roughly. An `exact` core is the whole system, and an `algebraic` system has
+    equations without a highest derivative.
     """
 
     primal: Side
@@ -78,6 +79,7 @@ class Core:
     fastest: float
     exact: bool
     symmetric: bool
+    algebraic: bool
     whole_state: bool
 
     @property

@@ -75,8 +75,8 @@ def split_core(core: Core, goal: Goal) -> tuple[Linearisation, Parts]:
         return core.pole_residuals(poles, linear.trial[0] @ right, linear.test @ left)
 
     parts = split(linear.system, goal.axis_tol, goal.zero_tol, residuals, np.inf if core.exact else core.fastest)
-    if parts.spurious.order and core.symmetric and is_definite(core.primal.operator[-1]):
-        # A symmetric projection cannot invent an instability, converged or not.
+    if parts.spurious.order and core.symmetric and not core.algebraic and is_definite(core.primal.operator[-1]):
+        # With a definite mass a symmetric projection cannot invent an instability, converged or not.
         parts = replace(parts, unstable=Part.join([parts.unstable, parts.spurious]), spurious=parts.spurious.empty())
     return linear, parts
 

@@ -59,11 +59,7 @@ def merge(part: Part, tolerance: float) -> Part:
         frequencies.append(np.full(rank, within[0] + np.average(within - within[0], weights=weights[group])))
         right.append(trial)
         left.append(test)
-    plus = np.array([[1], [1j]]) / np.sqrt(2)
-    A, trial, test = from_modes(
-        np.concatenate(frequencies), np.kron(np.hstack(right), plus), np.kron(np.hstack(left), plus.conj())
-    )
-    return part.project(trial, test, A)
+    return _onto_modes(part, np.concatenate(frequencies), np.hstack(right), np.hstack(left))
 
 
 def lift_basis(part: Part, states: Array, duals: Array, rate: float) -> Array:
@@ -93,3 +89,24 @@ def cotangent_lift(part: Part, basis: Array) -> Part:
     trial[::2, ::2] = test[1::2, 1::2] = basis * stretch
     trial[1::2, 1::2] = test[::2, ::2] = basis / stretch
     return part.project(trial, test, rotations(frequencies))
+
+
+def complex_basis(states: Array, duals: Array) -> Array:
+    """An ordered unitary basis for the complex amplitudes of sampled `states` and `duals` and their conjugates."""
+    blocks = [np.hstack([x[::2] - 1j * x[1::2], (x[::2] + 1j * x[1::2]).conj()]) for x in (states, duals)]
+    samples = np.hstack([block / max(la.norm(block), 1e-300) for block in blocks])
+    return la.svd(la.qr(samples.T, mode="r")[0][: len(samples)].T, full_matrices=False)[0]
+
+
+def complex_projection(part: Part, basis: Array) -> Part:
+    """Project the complex amplitudes on a unitary `basis`: symplectic too, and better where ports differ in phase."""
+    _, roots, turn = la.svd(np.sqrt(part.frequencies)[:, None] * basis, full_matrices=False)
+    modes = basis @ turn[::-1].conj().T
+    return _onto_modes(part, roots[::-1] ** 2, modes, modes.conj())
+
+
+def _onto_modes(part: Part, frequencies: Array, right: Array, left: Array) -> Part:
+    """Project onto modes that are given by their complex amplitudes in each of the part's oscillators."""
+    plus = np.array([[1], [1j]]) / np.sqrt(2)
+    A, trial, test = from_modes(frequencies, np.kron(right, plus), np.kron(left, plus.conj()))
+    return part.project(trial, test, A)

@@ -123,6 +123,8 @@ class _Finite:
     def split(self, parts: Parts, axis_tol: float, residuals: Residuals | None) -> Parts:
         spectrum, noise = self._spectrum(axis_tol, residuals)
         fast = abs(self.form.poles) > 100 * self.fastest
+        if fast.any():
+            self._require_proper()
         oscillating, defective = self._oscillators(spectrum.poles, noise, spectrum.on_axis & ~fast)
         off_axis = ~spectrum.on_axis & ~fast
         growing = off_axis & (spectrum.poles.real > 0)
@@ -185,6 +187,15 @@ class _Finite:
             test.append(bases[1])
         return self.system.part(*from_modes(np.concatenate(frequencies), np.hstack(trial), np.hstack(test))), defective
 
+    def _require_proper(self) -> None:
+        """Beyond all poles a proper response levels off. A core holds up to ten times the fastest, and no further."""
+        B, C = self.left.T @ self.system.B, self.system.C @ self.right
+        points = np.array([(1 + 1j) * abs(self.form.poles).min(), 3j * self.fastest, 10j * self.fastest])
+        low, far, farther = la.norm(self.form.states(points, B, np.tile(np.eye(B.shape[1]), (3, 1, 1)), C), axis=(1, 2))
+        # A response this small may be all the core's error.
+        if farther > 2.5 * far and far > 1e-3 * low:
+            raise InputError(IMPROPER)
+
     def _static(self, fast: Array) -> Array | float:
         """The steady state of poles that only stand in for infinite ones."""
         if not fast.any():
@@ -192,11 +203,6 @@ class _Finite:
         block, right, left = self.form.subspace(fast)
         steady = np.eye(len(block)) - self.form.shift * block
         level = solve(steady, left.T @ self.form.invert(self.left.T @ self.system.B))
-        C = self.system.C @ self.right
-        slope = self.fastest * la.norm(C @ right @ solve(steady, block @ level))
-        whole = self.form.states(np.array([self.fastest]), self.left.T @ self.system.B, np.eye(level.shape[1])[None], C)
-        if slope > 0.3 * la.norm(whole) and slope > 1e-4 * la.norm(C @ self.form.invert(self.left.T @ self.system.B)):
-            raise InputError(IMPROPER)
         return self.right @ right @ level
 
 

@@ -107,6 +107,7 @@ class Pencil:
             rates.append(ratio(self.sizes[0], self.sizes[1]) * (self.sizes[2] == 0))
         typical = (geometric_mean(layout, values) for values in (ratio(middle[0], middle[-1]) ** (1 / degree), *rates))
         self.typical = next((value for value in typical if value), 1.0)
+        self.algebraic = largest(layout.comm, self.sizes[-1] == 0) > 0
         self.fastest = max(largest(layout.comm, np.concatenate(rates)), self.typical)
 
     def _parity(self, term: Term, probe: Basis, sizes: Array) -> int:

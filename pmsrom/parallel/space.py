@@ -161,6 +161,7 @@ class Space:
             pencil.fastest,
             self.exact,
             pencil.symmetric,
+            pencil.algebraic,
             pencil.whole_state,
         )
 
