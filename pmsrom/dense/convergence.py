@@ -85,7 +85,8 @@ class Judge:
         found = review(now, self._before, self.goal)
         pending = self._pending(now, found)
         rough = abs(found.points[pending & (found.plain_residual > NEARLY * OVERLOOKED)])
-        if self.goal.unrestricted and len(rough) and self._choose_range(now, rough[0]):
+        far_off = bool(found.plain_residual.max() > 1)
+        if self.goal.unrestricted and len(rough) and self._choose_range(now, rough[0], far_off):
             found, self._cleared = review(now, self._before, self.goal), (np.inf, 0.0)
             pending = self._pending(now, found)
         focus = float(abs(found.points[pending.argmax()]))
@@ -143,7 +144,7 @@ class Judge:
             self._evidence = max(self._evidence, found.plain_residual[fresh].max())
             self._cleared = min(low, size[0] / 2), max(high, size[fresh].max() * (1 + 1e-6))
 
-    def _choose_range(self, now: Snapshot, reached: float) -> bool:
+    def _choose_range(self, now: Snapshot, reached: float, far_off: bool) -> bool:
         """Settle for a band where the resonances are too many to follow along the whole axis."""
         poles = now.poles[(now.poles.imag > 0) & (abs(now.poles) < reached)]
         ratios = abs(poles.real) / abs(poles)
@@ -154,7 +155,8 @@ class Judge:
         modes = len(now.poles) // 2 if now.core.lossless else len(undamped)
         if modes > max(room / 2, MANY_MODES - 1) and len(undamped) > max(room - now.zeros, 4) // 4:
             self.goal = self.goal.within(range_for(np.sort(poles.imag), max(room - now.zeros, 4)), pointwise=True)
-        elif now.core.size > max(COMFORTABLE, 3 * room) and (ratios < RESONANT).sum() > room / 2:
+        elif len(now.form.S) > max(0.6 * LARGEST, 3 * room) and (ratios < RESONANT).sum() > room / 2 and far_off:
+            # A damped model is followed along the whole axis for as long as the core may yet get there.
             self.goal = self.goal.within(0.9 * reached, pointwise=False)
         return self.goal.chosen
 
