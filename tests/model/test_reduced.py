@@ -67,9 +67,9 @@ def test_a_free_ring_conserves_its_energy_over_a_million_steps():
 def test_the_share_of_lasting_energy_is_that_of_the_modes_kept():
     q0, v0 = np.array([2.0, 0.1, 0.0]), np.array([0.0, 0.0, 0.01])
     system = pmsrom.SecondOrderSystem(np.eye(3), np.diag([1.0, 100.0, 400.0]), q0=q0, v0=v0)
-    rom = pmsrom.reduce(system, 2, horizon=1e4)
+    rom = pmsrom.reduce(system, 2, band=(0, 2))
     assert rom.frequencies == pytest.approx([1])
-    assert rom.certificate.energy_share.value == pytest.approx(4 / (4 + 1 + 1e-4), rel=1e-6)
+    assert rom.certificate.energy_share.value == pytest.approx(4 / (4 + 1 + 1e-4), rel=1e-12)
 
 
 def test_the_energy_of_a_damped_structure_is_the_physical_one_and_falls():
