@@ -34,3 +34,16 @@ COUNT(Allgather, (SEND, RECEIVE, MPI_Comm comm), (in, n, from, out, m, to, comm)
 COUNT(Allgatherv, (SEND, RECEIVE_V, MPI_Comm comm), (in, n, from, out, ms, places, to, comm))
 COUNT(Alltoall, (SEND, RECEIVE, MPI_Comm comm), (in, n, from, out, m, to, comm))
 COUNT(Alltoallv, (SEND_V, RECEIVE_V, MPI_Comm comm), (in, ns, starts, from, out, ms, places, to, comm))
+
+/* PETSc and mpi4py use the large-count forms where the MPI has them. */
+#if MPI_VERSION >= 4
+#define LARGE_REDUCTION const void *in, void *out, MPI_Count n, MPI_Datatype type, MPI_Op op
+#define LARGE_SEND const void *in, MPI_Count n, MPI_Datatype from
+
+COUNT(Allreduce_c, (LARGE_REDUCTION, MPI_Comm comm), (in, out, n, type, op, comm))
+COUNT(Iallreduce_c, (LARGE_REDUCTION, MPI_Comm comm, MPI_Request *request), (in, out, n, type, op, comm, request))
+COUNT(Bcast_c, (void *out, MPI_Count m, MPI_Datatype to, int root, MPI_Comm comm), (out, m, to, root, comm))
+COUNT(Allgather_c, (LARGE_SEND, void *out, MPI_Count m, MPI_Datatype to, MPI_Comm comm), (in, n, from, out, m, to, comm))
+COUNT(Allgatherv_c, (LARGE_SEND, void *out, const MPI_Count *ms, const MPI_Aint *places, MPI_Datatype to, MPI_Comm comm),
+      (in, n, from, out, ms, places, to, comm))
+#endif
