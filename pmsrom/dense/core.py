@@ -23,11 +23,15 @@ def _at(point: complex, coefficients: Sequence[Array]) -> Array:
     return np.asarray(sum(point**k * term for k, term in enumerate(coefficients)))
 
 
+def times_each(matrix: Array, stack: Array) -> Array:
+    """matrix @ stack[j] for every j, as one product."""
+    return np.tensordot(matrix, stack, (1, 1)).transpose(1, 0, 2)
+
+
 def polynomial(coefficients: Sequence[Array], points: Array, vectors: Array) -> Array:
     """The sum over k of points[j]^k coefficients[k] vectors[j]."""
     return sum(  # type: ignore[return-value]
-        points[:, None, None] ** k * np.tensordot(matrix, vectors, (1, 1)).transpose(1, 0, 2)
-        for k, matrix in enumerate(coefficients)
+        points[:, None, None] ** k * times_each(matrix, vectors) for k, matrix in enumerate(coefficients)
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.arrays import EPS, Array
-from pmsrom.dense.core import Core, Linearisation, Side, linearise
+from pmsrom.dense.core import Core, Linearisation, Side, linearise, times_each
 from pmsrom.dense.goal import RESONANT, Goal, combinations, error_scale, probe_columns, sizes
 from pmsrom.dense.gramians import real_factor
 from pmsrom.dense.resolvent import Resolvent
@@ -46,11 +46,7 @@ class Snapshot:
     def outputs(self, states: Array, readers: list[Array]) -> Array:
         """The outputs of linearised `states`, through the readers of this core or of a later one."""
         C = sum(reader[:, : self.core.size] @ block for reader, block in zip(readers, self.linear.trial))
-        return _times(np.asarray(C), states)
-
-
-def _times(matrix: Array, stack: Array) -> Array:
-    return np.tensordot(matrix, stack, (1, 1)).transpose(1, 0, 2)
+        return times_each(np.asarray(C), states)
 
 
 @dataclass(frozen=True)
@@ -59,9 +55,9 @@ class Review:
 
     `error` estimates the relative error of the core, and `rounding` the least that the data allow. `residual` is
     the product of the relative residuals of the system and its dual, above rounding. `share` is the response over
-    its scale, and `doubtful` marks points beside poles that lie near the axis or right of it, and `damping` is their
-    damping ratio, or zero. `attainable`
-    estimates from below the error of a model of the order asked for.
+    its scale. `doubtful` marks points beside poles that lie near the axis or right of it, and `damping` is the
+    damping ratio of the nearest pole, or zero. `attainable` estimates from below the error of a model of the order
+    asked for.
     """
 
     points: Array
@@ -100,7 +96,7 @@ def review(now: Snapshot, before: Snapshot | None, goal: Goal) -> Review:
     size = sizes(outputs + core.feedthrough @ columns)
     scale = error_scale(goal, points, size, _decaying_peak(now))
 
-    right = _times(now.linear.trial[0], states)
+    right = times_each(now.linear.trial[0], states)
     residual, gain = _residual(core, core.primal, points, right, columns)
     if core.whole_state:
         left, bound = right, residual * size
@@ -108,7 +104,7 @@ def review(now: Snapshot, before: Snapshot | None, goal: Goal) -> Review:
         weighed = _spread(outputs / scale[:, None, None])
     else:
         duals = now.form.duals(points, system.C, rows)
-        left = _times(now.linear.test, duals)
+        left = times_each(now.linear.test, duals)
         dual_residual, dual_gain = _residual(core, core.dual, points, left, rows)
         residual, reach = residual * dual_residual, np.ones(len(points))
         # The error is r' P^-1 r for the two residuals, and the solutions show how much P^-1 can magnify.
