@@ -118,6 +118,11 @@ def _frequencies(
 def _true_error(axes: Any, verification: Verification, unit: float) -> None:
     measured = np.maximum(verification.errors, np.finfo(float).eps)
     axes.plot(verification.frequencies / unit, measured, "o", color="black", markersize=4, label="measured")
+    if verification.low:
+        # Drawn at the left edge: six more decades would crowd out the resonances.
+        measured = np.append(measured, max(verification.low.error, np.finfo(float).eps))
+        edge = axes.get_yaxis_transform()
+        axes.plot([0.01], measured[-1:], "<", color="black", transform=edge, label="largest at lower frequencies")
     if verification.estimate:
         axes.axhline(verification.estimate, color=COLOURS[5], linestyle="--", linewidth=1, label="estimate")
     _logarithmic(axes, np.append(measured, verification.estimate or measured[0]), depth=20)

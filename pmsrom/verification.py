@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,14 @@ from pmsrom.systems import System
 COUNT = 12
 # An irrational offset keeps the frequencies off the grids that the reduction used.
 _OFFSET = (np.sqrt(5) - 1) / 2
+# How many decades below the slowest pole to look. Errors there follow powers of the frequency, so few points do.
+DECADES = (1, 2, 4, 6)
+# A model with a pole at zero has no static response to compare. The search goes on through double precision's range.
+FURTHER_DECADES = (8, 10, 12, 14, 16)
+# A difference this many times a full solve's estimated rounding error is the reduced model's.
+ABOVE_ROUNDING = 100
+# The iterative solves' tolerance. Errors below it raise no warning.
+NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +36,8 @@ class Verification:
     """The `full` and `reduced` responses at `frequencies` (rad/s), and the relative `errors` between them.
 
     For a model without inputs they are the Laplace transforms of the free response. Over a horizon T all are taken
-    at 1 / (2 T) right of the axis.
+    at 1 / (2 T) right of the axis. `low` holds the same for the static response and the decades below the slowest
+    pole, where those were checked.
     """
 
     frequencies: Array
@@ -37,22 +46,27 @@ class Verification:
     errors: Array
     measure: str
     estimate: float | None
+    low: Verification | None = None
 
     @property
     def error(self) -> float:
-        """The largest of the errors."""
-        return float(self.errors.max())
+        """The largest of the errors, those of `low` included."""
+        return float(np.max(self.errors, initial=self.low.error if self.low else 0))
 
     def as_dict(self) -> dict[str, Any]:
         figures = {"frequencies": self.frequencies.tolist(), "errors": self.errors.tolist(), "error": self.error}
-        return figures | {"measure": self.measure, "estimate": self.estimate}
+        return figures | {"measure": self.measure, "estimate": self.estimate, "low": self.low and self.low.as_dict()}
 
     def __str__(self) -> str:
-        worst, omega = self.frequencies[self.errors.argmax()], self.frequencies
+        parts = [self.low, self] if self.low else [self]
+        omega = np.concatenate([part.frequencies for part in parts])
+        worst = omega[np.concatenate([part.errors for part in parts]).argmax()]
         meaning = "relative to the largest response among these" if self.measure == "mean" else MEASURES[self.measure]
         rows = [("true error", f"{self.error:.1e} at {worst:.4g} rad/s, {meaning}")]
+        if self.low:
+            rows.append(("upper range", f"{self.errors.max():.1e} from {self.frequencies.min():.4g} rad/s up"))
         if self.estimate is not None:
-            warning = "; the true error is FAR ABOVE it" if self.error > max(10 * self.estimate, 1e-10) else ""
+            warning = "; the true error is FAR ABOVE it" if self.error > max(10 * self.estimate, NEGLIGIBLE) else ""
             rows.append(("estimate", f"{self.estimate:.1e}{warning}"))
         return table(
             f"Verified by full solves at {len(omega)} frequencies from {omega.min():.4g} to {omega.max():.4g} rad/s",
@@ -68,8 +82,24 @@ def verify(
     solver: str | Callable[[float], Any] = "auto",
     options_prefix: str = "",
 ) -> Verification:
-    """Compare `rom` with `system` at `omega` rad/s, by default twelve new ones where it should hold. Collective."""
-    from pmsrom.parallel.response import full_response
+    """Compare `rom` with `system` by solving the full model. Collective.
+
+    Args:
+        system: The full model, with outputs.
+        rom: The reduced model.
+        omega: Frequencies in rad/s. By default twelve new ones where the model should hold and, if that range starts
+            at zero, the static response and the decades below the slowest pole.
+        solver: As for `reduce`.
+        options_prefix: Goes before the PETSc prefix `pmsrom_verify_`.
+
+    Returns:
+        Both responses, and the errors between them.
+
+    Raises:
+        InputError: The two models' ports differ, or `omega` is empty.
+        ComputationError: The system has a pole at one of `omega`, or a solve failed.
+    """
+    from pmsrom.parallel.response import full_response, responses_with_rounding
 
     system, certificate = as_system(system), rom.certificate
     ports = system.size if system.Ct is None else system.Ct.shape[1], system.B.shape[1]
@@ -77,12 +107,14 @@ def verify(
         raise InputError("the whole state is too large to compare on every rank; give the system outputs C")
     if rom.D.shape != ports:
         raise InputError(f"the system has {ports} outputs and inputs, but the model has {rom.D.shape}")
+    lower = _low_frequencies(rom) if omega is None else np.zeros(0)
     omega = _frequencies(rom) if omega is None else real_array(omega, "omega").ravel()
     if not len(omega):
         raise InputError("omega is empty")
-    horizon, free = certificate and certificate.horizon, not ports[1]
-    points = 1j * omega + (0.5 / horizon if horizon else 0)
-    full = full_response(system, points, checked_solver(solver), options_prefix, initial=free)
+    horizon, free, choice = certificate and certificate.horizon, not ports[1], checked_solver(solver)
+    line = 0.5 / horizon if horizon else 0
+    points = 1j * omega + line
+    full = full_response(system, points, choice, options_prefix, initial=free)
     B, D = (rom.x0[:, None], np.zeros((ports[0], 1))) if free else (rom.B, rom.D)
     reduced = rom._response(points, B, rom.C, D)
     measure, scale = certificate.measure if certificate else "pointwise", sizes(full)
@@ -91,7 +123,30 @@ def verify(
         scale = (weight * scale).max() / weight
     elif measure == "peak":
         scale = np.maximum(scale, _decaying_peak(rom, B, D, omega))
-    return Verification(omega, full, reduced, sizes(full - reduced) / np.maximum(scale, 1e-300), measure, rom.error)
+    found = Verification(omega, full, reduced, sizes(full - reduced) / np.maximum(scale, 1e-300), measure, rom.error)
+    if not len(lower):
+        return found
+    full, rounding = responses_with_rounding(system, 1j * lower + line, choice, options_prefix, free)
+    if not len(full):
+        return found
+    lower = lower[: len(full)]
+    reduced = rom._response(1j * lower + line, B, rom.C, D)
+    # A response that vanishes at zero, as a velocity does, has no relative error there.
+    least = sizes(full)[0] if measure == "pointwise" else scale[0]
+    return replace(found, low=_resolved(found, lower, full, reduced, rounding, least))
+
+
+def _resolved(
+    upper: Verification, omega: Array, full: Array, reduced: Array, rounding: Array, least: float
+) -> Verification | None:
+    """The comparison at those of the falling `omega` where the full solve's own `rounding` does not decide it."""
+    scale = np.maximum(sizes(full), max(least, 1e-300))
+    errors = sizes(full - reduced) / scale
+    harmless = max(upper.estimate or 0, upper.error, NEGLIGIBLE)
+    kept = np.flatnonzero(rounding / scale <= np.maximum(harmless, np.minimum(errors, 1) / ABOVE_ROUNDING))[::-1]
+    if not len(kept):
+        return None
+    return replace(upper, frequencies=omega[kept], full=full[kept], reduced=reduced[kept], errors=errors[kept])
 
 
 def _decaying_peak(rom: ReducedModel, B: Array, D: Array, omega: Array) -> float:
@@ -111,3 +166,16 @@ def _frequencies(rom: ReducedModel) -> Array:
         return low + (high - low) * steps
     low = max(low, min(slowest, high / 4) / 3)
     return low * (high / low) ** steps
+
+
+def _low_frequencies(rom: ReducedModel) -> Array:
+    """Falling decades below the slowest pole, and zero unless the model has a pole there. None below a band's start."""
+    band, horizon = (rom.certificate.band, rom.certificate.horizon) if rom.certificate else (None, None)
+    if band and band[0] > 0:
+        return np.zeros(0)
+    if horizon:
+        return np.zeros(1)
+    slowest = abs(rom.poles[rom.poles != 0]).min(initial=_frequencies(rom)[0])
+    if rom.sizes.zero:
+        return slowest / 10.0 ** np.array(DECADES + FURTHER_DECADES)
+    return np.append(slowest / 10.0 ** np.array(DECADES), 0.0)

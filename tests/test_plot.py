@@ -38,6 +38,7 @@ def test_response_in_hertz_with_samples(system, rom):
         hertz, sizes = line.get_data()
         assert_allclose(sizes, abs(transfer(2j * np.pi * hertz)), rtol=1e-6)
     assert_allclose(lines(figure)["measured"][0], verification.frequencies / (2 * np.pi))
+    assert_allclose(lines(figure)["largest at lower frequencies"][1], verification.low.error, atol=1e-15)
     assert figure.axes[1].get_xlabel() == "frequency (Hz)"
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pmsrom.arrays import Array
-from pmsrom.errors import ComputationError
+from pmsrom.errors import ComputationError, InputError
 from pmsrom.parallel.basis import Basis, Layout
 from pmsrom.parallel.operator import Operator
 from pmsrom.parallel.pencil import Pencil
@@ -29,10 +29,45 @@ def full_response(
         columns = inputs + bool(initial and pencil.initial)
         with ShiftedSolver(pencil, solver, f"{prefix}pmsrom_verify_", Clock()) as shifted:
             for point in points:
-                state = sum(point**k * _solve(shifted, point, load[:, :columns]) for k, load in enumerate(pencil.loads))
-                found.append(_outputs(pencil, point, np.asarray(state), inputs))
+                found.append(_outputs(pencil, point, _state(shifted, point, columns), inputs))
     outputs = system.size if system.Ct is None else system.Ct.shape[1]
     return np.array(found, complex).reshape(len(points), outputs, columns)
+
+
+def responses_with_rounding(
+    system: System, points: Array, solver: SolverChoice, prefix: str, initial: bool
+) -> tuple[Array, Array]:
+    """The responses at `points` that approach zero, and an estimate of the rounding error of each.
+
+    The estimate is the change that moving each diagonal entry by its row's rounding would cause. The results end
+    where a solve fails or has no digit left, as it does near a pole at zero.
+    """
+    inputs, found, rounding = system.B.shape[1], [], []
+    with guest(system.comm):
+        pencil = Pencil(system, f"{prefix}pmsrom_", float(abs(points[0])))
+        layout, columns = pencil.layout, inputs + bool(initial and pencil.initial)
+        # Rounding has a part that all rows share, as on a uniform mesh, and a part that differs between them.
+        unit = np.finfo(float).eps * (1 + layout.noise(1).local)
+        with ShiftedSolver(pencil, solver, f"{prefix}pmsrom_verify_", Clock()) as shifted:
+            for point in points:
+                moved = unit * sum(abs(point) ** k * rows[:, None] for k, rows in enumerate(pencil.sizes))
+                try:
+                    state = _state(shifted, point, columns)
+                    force = moved * state
+                    parts = [_solve(shifted, point, Basis(layout, part)) for part in (force.real, force.imag)]
+                except (ComputationError, InputError):
+                    break
+                found.append(_outputs(pencil, point, state, inputs))
+                perturbed = _outputs(pencil, point, state + parts[0] + 1j * parts[1], inputs)
+                rounding.append(np.linalg.norm(perturbed - found[-1]))
+                if rounding[-1] > np.linalg.norm(found[-1]):
+                    break
+    return np.array(found, complex), np.array(rounding, float)
+
+
+def _state(shifted: ShiftedSolver, point: complex, columns: int) -> Array:
+    loads = enumerate(shifted.pencil.loads)
+    return np.asarray(sum(point**k * _solve(shifted, point, load[:, :columns]) for k, load in loads))
 
 
 def _outputs(pencil: Pencil, point: complex, state: Array, inputs: int) -> Array:
