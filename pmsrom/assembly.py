@@ -14,7 +14,7 @@ from pmsrom.model import Certificate, Figure, ReducedModel, Sizes
 from pmsrom.model.reduced import Bases
 from pmsrom.options import checked_order
 from pmsrom.parallel.collective import agreed, on_root
-from pmsrom.parallel.growth import Grown
+from pmsrom.krylov.loop import Grown
 from pmsrom.parallel.shifted import ShiftedSolver
 
 # Where the whole state is the output, C is the gathered trial basis only up to this many unknowns.
@@ -27,7 +27,7 @@ class Assembler:
     """Keeps the core's basis and, on rank 0, the ladder, so that any order can be had later."""
 
     def __init__(self, grown: Grown, solver: ShiftedSolver, climb: Callable[[], Ladder]) -> None:
-        self._space, self._verdict, self._solver = grown.space, grown.verdict, solver
+        self._space, self._grown, self._solver = grown.space, grown, solver
         self._pencil, self._comm = solver.pencil, solver.pencil.layout.comm
         self._metrics = self._energy_metrics()
 
@@ -41,12 +41,13 @@ class Assembler:
 
     def _energy_metrics(self) -> list[Array]:
         system: Any = self._pencil.system
+        stiffness, *_, mass = (term.operator for term in self._pencil.terms)
         if self._pencil.degree == 2:
-            return [self._space.gram(operator, signed=True) for operator in (system.K, system.M)]
+            return [self._space.gram(operator, signed=True) for operator in (stiffness, mass)]
         if system.energy is not None:
             return [self._space.gram(system.energy)]
         return [
-            self._space.gram(system.E, signed=True) if self._pencil.given_parity[-1] == 1 else self._space.gram(None)
+            self._space.gram(system.E and mass, signed=True) if self._pencil.given_parity[-1] == 1 else self._space.gram(None)
         ]
 
     def model(self, order: int, tol: float | None = None) -> ReducedModel:
@@ -88,7 +89,7 @@ class Assembler:
             return block
 
         trial, *velocity = (spread(block, pencil.columns) for block in found.trial)
-        test = None if found.test is None else spread(found.test, pencil.rows)
+        test = None if found.test is None else spread(found.test, pencil.rows * pencil.boundary.load_factors)
         if test and pencil.premultiplier:
             test = pencil.premultiplier.T @ test
         static = found.static[:, : pencil.system.B.shape[1]]
@@ -102,11 +103,11 @@ class Assembler:
         )
 
     def _certificate(self, found: Outcome, notes: list[str], seconds: dict[str, float]) -> Certificate:
-        goal, verdict, exact = self._goal, self._verdict, self._space.exact
+        goal, grown, exact = self._goal, self._grown, self._space.exact
         notes = [*self._pencil.system.notes, *found.notes, *notes]
-        if not verdict.converged:
+        if not grown.converged:
             notes.append(
-                f"The core stopped growing with an estimated error of {verdict.error:.1e}, before it had converged. "
+                f"The core stopped growing with an estimated error of {grown.error:.1e}, before it had converged. "
                 "A narrower band or fewer ports would help."
             )
         if found.error > USELESS:
@@ -123,7 +124,7 @@ class Assembler:
             stable_error=None if found.stable_error is None else Figure(found.stable_error, kind),
             energy_share=None if found.energy_share is None else Figure(float(found.energy_share)),
             axis_residuals=found.axis_residuals,
-            overlooked=Figure(float(np.sqrt(verdict.residual)), kind),
+            overlooked=Figure(float(np.sqrt(grown.residual)), kind),
             near_axis=found.near_axis,
             near_zero=found.near_zero,
             unknowns=self._pencil.layout.size,
@@ -134,4 +135,6 @@ class Assembler:
             solves=self._solver.solves,
             seconds=seconds,
             notes=tuple(notes),
+            measured=found.measured,
+            samples=found.samples,
         )

@@ -88,7 +88,7 @@ def inspect(
 ) -> Inspection:
     """Look at `system` for about the cost of a rough reduction. The keywords are those of `reduce`. Collective."""
     from pmsrom.parallel.collective import on_root
-    from pmsrom.parallel.growth import grow
+    from pmsrom.krylov.loop import grow
     from pmsrom.parallel.pencil import Pencil
     from pmsrom.parallel.runtime import Clock, guest
     from pmsrom.parallel.shifted import ShiftedSolver
@@ -96,7 +96,7 @@ def inspect(
     system, prefix = as_system(system), f"{options_prefix}pmsrom_"
     goal = checked_goal(ORDER, TOL, None, None, axis_tol, zero_tol, True)
     with guest(system.comm):
-        pencil = Pencil(system, prefix)
+        pencil = Pencil(system, prefix, tidy=True)
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", Clock()) as shifted:
             core = grow(shifted, goal, f"{prefix}axis_", lambda line: None).core
         found = on_root(system.comm, lambda: _poles(core, goal))

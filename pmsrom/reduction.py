@@ -44,7 +44,7 @@ def reduce(
     """
     from pmsrom.assembly import Assembler
     from pmsrom.parallel.collective import agreed, on_root
-    from pmsrom.parallel.growth import grow
+    from pmsrom.krylov.loop import grow
     from pmsrom.parallel.pencil import Pencil
     from pmsrom.parallel.runtime import Clock, guest
     from pmsrom.parallel.shifted import ShiftedSolver
@@ -56,11 +56,11 @@ def reduce(
         on_root(system.comm, partial(_announce, line, progress))
 
     with guest(system.comm):
-        pencil = Pencil(system, prefix, goal.band[1] if goal.band else None, use_energy=not callable(solver))
+        pencil = Pencil(system, prefix, goal.band[1] if goal.band else None, use_energy=not callable(solver), tidy=True)
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", clock) as shifted:
             grown = grow(shifted, goal, f"{prefix}axis_", report)
         report("splitting and reducing the core")
-        assembler = Assembler(grown, shifted, partial(climb, grown.core, grown.verdict.goal, grown.verdict.error))
+        assembler = Assembler(grown, shifted, partial(climb, grown.core, grown.goal, grown.error, grown.samples))
         rom = assembler.model(goal.limit, goal.tol)
     if goal.tol and rom.error is not None and rom.error > goal.tol:
         raise ToleranceError(

@@ -12,7 +12,7 @@ import scipy.linalg as la
 from pmsrom.arrays import Array
 from pmsrom.dense import oscillators
 from pmsrom.dense.balancing import balance
-from pmsrom.dense.goal import Goal, Samples
+from pmsrom.dense.goal import Goal, Grid
 from pmsrom.dense.gramians import gramian_factor, real_factor
 from pmsrom.dense.resolvent import Resolvent
 from pmsrom.dense.statespace import Part
@@ -20,7 +20,7 @@ from pmsrom.dense.statespace import Part
 # Eigenvectors worse conditioned than this make no usable coordinates.
 MOST_CONDITION = 1e8
 
-Method = Callable[[Part, Samples], Part | None]
+Method = Callable[[Part, Grid], Part | None]
 
 
 @dataclass(frozen=True)
@@ -59,23 +59,23 @@ def _frontier(families: Iterable[Iterator[Choice]], limit: int, enough: float) -
 
 
 def oscillating_choices(
-    kept: Part, rest: Part, goal: Goal, samples: Samples, limit: int, enough: float
+    kept: Part, rest: Part, goal: Goal, grid: Grid, limit: int, enough: float
 ) -> list[Choice]:
     """Symplectic projections of `rest`: onto its heaviest modes, or onto an SVD of its sampled responses."""
-    target, count = samples.response(rest), rest.order // 2
+    target, count = grid.response(rest), rest.order // 2
 
     def judged(parts: Iterable[Part]) -> Iterator[Choice]:
         honest = (part for part in parts if not goal.resonates(1j * part.frequencies).any())
-        return (Choice(kept, part, samples.error(target - samples.response(part))) for part in honest)
+        return (Choice(kept, part, grid.error(target - grid.response(part))) for part in honest)
 
     families = [judged([rest.empty()])]
     if count:
         nearness = (
-            la.norm(samples.columns, axis=(1, 2)) / samples.scale / abs(samples.points - 1j * rest.frequencies[:, None])
+            la.norm(grid.columns, axis=(1, 2)) / grid.scale / abs(grid.points - 1j * rest.frequencies[:, None])
         )
-        ranking = np.argsort(-oscillators.residues(rest) * [samples.total(row) for row in nearness])
-        states, duals = samples.snapshots(rest, 0.5)
-        basis = oscillators.lift_basis(rest, states, duals, rate=samples.points.imag.max())
+        ranking = np.argsort(-oscillators.residues(rest) * [grid.total(row) for row in nearness])
+        states, duals = grid.snapshots(rest, 0.5)
+        basis = oscillators.lift_basis(rest, states, duals, rate=grid.points.imag.max())
         unitary = oscillators.complex_basis(states, duals)
         families += [
             judged(oscillators.pick(rest, np.sort(ranking[: k + 1])) for k in range(count)),
@@ -86,7 +86,7 @@ def oscillating_choices(
     if below.any() and not below.all():
         # Modes from both sides of the band can average to one inside it, which those of one side cannot.
         lower, upper = (
-            oscillating_choices(kept, oscillators.pick(rest, side), goal, samples, limit, enough)
+            oscillating_choices(kept, oscillators.pick(rest, side), goal, grid, limit, enough)
             for side in (below, ~below)
         )
         pairs = sorted(product(lower, upper), key=lambda pair: pair[0].order + pair[1].order)
@@ -96,15 +96,15 @@ def oscillating_choices(
     return _frontier(families, limit, enough)
 
 
-def stable_choices(part: Part, goal: Goal, samples: Samples, limit: int, enough: float) -> list[Choice]:
+def stable_choices(part: Part, goal: Goal, grid: Grid, limit: int, enough: float) -> list[Choice]:
     """Inner-product projections of `part`. Only stable ones are offered."""
     if not part.order:
         return [Choice(part, part, 0.0, 0.0)]
-    families = [_balanced_truncations(part, samples, goal.unrestricted)]
+    families = [_balanced_truncations(part, grid, goal.unrestricted)]
     if not goal.unrestricted:
-        for kept, rest in _divisions(part, goal, samples, enough):
+        for kept, rest in _divisions(part, goal, grid, enough):
             for bases in (_sampled_balancing, _modal_projection):
-                families.append(_projections(kept, rest, bases, goal, samples))
+                families.append(_projections(kept, rest, bases, goal, grid))
     return _frontier(families, limit, enough)
 
 
@@ -121,47 +121,47 @@ def _decays(poles: Array, margin: float = 0.0) -> bool:
     return bool((poles.real < -margin * abs(poles)).all())
 
 
-def _balanced_truncations(part: Part, samples: Samples, everywhere: bool) -> Iterator[Choice]:
+def _balanced_truncations(part: Part, grid: Grid, everywhere: bool) -> Iterator[Choice]:
     """Method 1 on the two Gramians."""
-    target, (balanced, values) = samples.response(part), _hankel_coordinates(part)
+    target, (balanced, values) = grid.response(part), _hankel_coordinates(part)
     for order in range(balanced.order + 1):
         leading = balanced.select(slice(order))
         # Equal singular values, or rounding among the last ones, can spoil the guarantee.
         if not _decays(_poles(leading)):
             continue
         tail = 2 * values[order:].sum()
-        # Over the whole axis the bound has the say, since samples can miss a peak; but it does not know of rounding.
-        error = tail / samples.scale.min() * everywhere
+        # Over the whole axis the bound has the say, since grid can miss a peak; but it does not know of rounding.
+        error = tail / grid.scale.min() * everywhere
         if error < 1e-8:
-            error = max(error, samples.error(target - samples.response(leading)))
+            error = max(error, grid.error(target - grid.response(leading)))
         yield Choice(part.empty(), leading, error, tail)
 
 
-def _divisions(part: Part, goal: Goal, samples: Samples, enough: float) -> Iterator[tuple[Part, Part]]:
+def _divisions(part: Part, goal: Goal, grid: Grid, enough: float) -> Iterator[tuple[Part, Part]]:
     """Ways to keep poles of the band whole: the resonances, all of them, or none."""
     form = Resolvent(part.A)
     inside = goal.covers(abs(form.poles)) & (goal.horizon is None)
     resonant = goal.resonates(form.poles)
     for chosen in {mask.tobytes(): mask for mask in (resonant, inside | resonant, inside & False)}.values():
         kept, rest = (part.project(*form.invariant(mask)) for mask in (chosen, ~chosen))
-        yield _minimal(kept, samples, enough), rest
+        yield _minimal(kept, grid, enough), rest
 
 
-def _minimal(part: Part, samples: Samples, enough: float) -> Part:
+def _minimal(part: Part, grid: Grid, enough: float) -> Part:
     """Without the states that the ports neither reach nor see."""
     balanced, values = _hankel_coordinates(part)
-    needed = balanced.select(slice(int((values > min(enough, 1e-11) * samples.scale.min()).sum())))
+    needed = balanced.select(slice(int((values > min(enough, 1e-11) * grid.scale.min()).sum())))
     return needed if needed.order < part.order and _decays(_poles(needed)) else part
 
 
-def _sampled_balancing(part: Part, samples: Samples) -> Part | None:
+def _sampled_balancing(part: Part, grid: Grid) -> Part | None:
     """Method 1 on the Gramians of the sampled responses. Accurate, but not always stable."""
-    states, duals = samples.snapshots(part, 0.5)
+    states, duals = grid.snapshots(part, 0.5)
     balancing = balance(real_factor(states), real_factor(duals))
     return part.project(balancing.trial, balancing.test)
 
 
-def _modal_projection(part: Part, samples: Samples) -> Part | None:
+def _modal_projection(part: Part, grid: Grid) -> Part | None:
     """Method 2 on the SVD of the sampled responses, in modal coordinates, where I is a Lyapunov matrix."""
     form = Resolvent(part.A)
     values, vectors = la.eig(form.S)
@@ -174,19 +174,19 @@ def _modal_projection(part: Part, samples: Samples) -> Part | None:
     load, reader = (np.bincount(owner, (matrix**2).sum(1))[owner] for matrix in (modal.B, modal.C.T))
     stretch = ((load + 1e-24 * load.max() + 1e-300) / (reader + 1e-24 * reader.max() + 1e-300)) ** 0.25
     modal = modal.project(np.diag(stretch), np.diag(1 / stretch))
-    states, duals = samples.snapshots(modal, 1.0)
+    states, duals = grid.snapshots(modal, 1.0)
     basis = la.svd(real_factor(states if part.B.shape[1] <= len(part.C) else duals), full_matrices=False)[0]
     return modal.project(basis, basis)
 
 
-def _projections(kept: Part, rest: Part, bases: Method, goal: Goal, samples: Samples) -> Iterator[Choice]:
-    ordered = bases(rest, samples) if rest.order else rest
+def _projections(kept: Part, rest: Part, bases: Method, goal: Goal, grid: Grid) -> Iterator[Choice]:
+    ordered = bases(rest, grid) if rest.order else rest
     if ordered is None:
         return
-    target, resonances = samples.response(rest), goal.resonates(_poles(rest)).sum()
+    target, resonances = grid.response(rest), goal.resonates(_poles(rest)).sum()
     for order in range(min(ordered.order, goal.limit - kept.order) + 1):
         leading = ordered.select(slice(order))
         poles = _poles(leading)
-        # A resonance that the system lacks can hide between the samples.
+        # A resonance that the system lacks can hide between the grid.
         if _decays(poles, goal.axis_tol) and goal.resonates(poles).sum() <= resonances:
-            yield Choice(kept, leading, samples.error(target - samples.response(leading)))
+            yield Choice(kept, leading, grid.error(target - grid.response(leading)))

@@ -105,10 +105,12 @@ class Core:
         signs = [(-1) ** (self.degree - k) for k in range(self.degree + 1)]
         return all(np.array_equal(term, sign * term.T) for term, sign in zip(self.primal.operator, signs))
 
-    @property
-    def cannot_ring(self) -> bool:
-        """Whether all poles are real."""
-        return self.symmetric and self.degree == 1
+    def response(self, point: complex, columns: Array, size: int | None = None) -> Array:
+        """The response to the loads times `columns` by one dense solve, on the first `size` vectors of the basis."""
+        head, load = slice(size), _at(point, self.primal.load) @ columns
+        state = solve(_at(point, [term[head, head] for term in self.primal.operator]), load[head])
+        direct = self.feedthrough - (self.readers[1] @ self.displacement if self.degree == 2 else 0)
+        return _at(point, self.readers)[:, head] @ state + direct @ columns
 
     def rounding(self, points: Array, states: Array) -> Array:
         """The size of the residual that rounding alone leaves for each of `states`."""

@@ -11,7 +11,7 @@ from pmsrom.arrays import Array
 from pmsrom.dense.resolvent import response
 from pmsrom.dense.statespace import Part
 
-# Samples lie this far right of the axis, relative to their frequency, so that none hits a pole.
+# Grid lie this far right of the axis, relative to their frequency, so that none hits a pole.
 OFFSET = 1e-4
 # Poles with a damping ratio below this make peaks that a grid would miss.
 RESONANT = 0.1
@@ -43,6 +43,20 @@ class Goal:
     def unrestricted(self) -> bool:
         return self.band is None and self.horizon is None
 
+    @property
+    def line(self) -> float:
+        """Weighting time by exp(-t / horizon) moves the comparison onto a line this far right of the axis."""
+        return 0.5 / self.horizon if self.horizon else 0.0
+
+    def holds_at(self, point: complex) -> bool:
+        """Whether a model for this goal is accurate at `point`. Real points count in a range that starts at zero."""
+        low, high = self.band or (0.0, np.inf)
+        return bool(low <= abs(point.imag) <= high and low <= abs(point) <= np.hypot(high, self.line) * (1 + OFFSET))
+
+    def weights(self, point: complex, driven: Array) -> Array:
+        """Factors for the columns of a response. Over a horizon, `driven` ones are judged by their step responses."""
+        return np.where(driven, 1 / (self.horizon * point), 1) if self.horizon else np.ones(len(driven))
+
     def within(self, top: float, pointwise: bool) -> Goal:
         return replace(self, band=(0.0, float(top)), chosen=True, pointwise=pointwise)
 
@@ -58,8 +72,7 @@ class Goal:
         """Where to compare responses, for a system with these nonzero poles: a grid, and its resonances."""
         slowest = float(abs(poles).min(initial=fastest))
         low, high = self.band or (0.0, 10 * fastest)
-        # Weighting time by exp(-t / horizon) moves the samples onto a line right of the axis.
-        line = 0.5 / self.horizon if self.horizon else 0.0
+        line = self.line
         bottom = max(low, line / 4 if line and not self.band else min(slowest, high / 4) / 4)
         high = max(high, 100 * line) if not self.band else high
         grid = [np.geomspace(bottom, high, 2 + int(density * min(np.log10(high / bottom), 30)))]
@@ -88,7 +101,7 @@ def sizes(responses: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Samples:
+class Grid:
     """Points, the input `columns` and output `rows` probed at each, and what errors there are relative to.
 
     The error of a model is the largest relative error or, with `mean`, their root mean square.
@@ -113,6 +126,15 @@ class Samples:
         """The size of the response around these frequencies, without the peaks themselves."""
         near = np.searchsorted(self.points.imag, frequencies)[:, None] + np.arange(-3, 3)
         return self.scale[np.clip(near, 0, len(self.scale) - 1)].min(1)
+
+    def scale_for(self, point: complex, size: float) -> float:
+        """What the error at a single `point` is divided by, where the response has this `size`."""
+        if self.mean:
+            # By Cauchy and Schwarz, an error at one point spreads over a width of about its real part.
+            width = np.gradient(self.points.imag)[0] * len(self.points)
+            return float(self.scale[0] * np.sqrt(width / point.real))
+        near = np.searchsorted(abs(self.points), abs(point)) + np.arange(-3, 3)
+        return float(max(size, self.scale[np.clip(near, 0, len(self.scale) - 1)].min()))
 
     def snapshots(self, part: Part, power: float) -> tuple[Array, Array]:
         """The part's states and dual states at all points, one a column, divided by scale ** power."""

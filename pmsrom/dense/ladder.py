@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,10 +12,11 @@ from pmsrom.arrays import Array
 from pmsrom.dense import oscillators, rigid
 from pmsrom.dense.choices import Choice, oscillating_choices, stable_choices
 from pmsrom.dense.core import Core, Linearisation, linearise
-from pmsrom.dense.goal import Goal, Samples, combinations, error_scale, probe_columns, sizes
+from pmsrom.dense.goal import Goal, Grid, combinations, error_scale, probe_columns, sizes
 from pmsrom.dense.gramians import is_definite
 from pmsrom.dense.refit import refit
 from pmsrom.dense.resolvent import Resolvent, response
+from pmsrom.dense.samples import Comparison, Sample
 from pmsrom.dense.split import SAME_FREQUENCY, Parts, split
 from pmsrom.dense.statespace import Part
 from pmsrom.errors import OrderError, UnstableError
@@ -27,25 +29,27 @@ ROUNDING = 1e-14
 MERGING = (SAME_FREQUENCY, 1e-8, 1e-6, 1e-4)
 # From this many undamped frequencies on, a model that cannot hold them all gets a range rather than an error.
 MANY_MODES = 6
-# Samples per decade.
+# Grid per decade.
 DENSITY = 16
 
 
 @dataclass(frozen=True)
 class Rung:
-    """One model of the ladder. `error` is the estimate for the whole of it."""
+    """One model of the ladder. `error` is its estimate, and never below the largest error `measured` at a sample."""
 
     oscillating: Choice
     stable: Choice
     order: int
     error: float
+    measured: float = 0.0
 
 
 @dataclass(frozen=True)
 class Ladder:
     """Every reduced model that one core gives, by ascending order and falling error.
 
-    `parts` is the unreduced split, and `floor` the error that no order removes.
+    `parts` is the unreduced split, `floor` the error that no order removes, and `samples` the number of true responses
+    that each model was compared with.
     """
 
     goal: Goal
@@ -58,6 +62,7 @@ class Ladder:
     peak: float
     fitted: bool
     notes: list[str]
+    samples: int
 
     def rung(self, order: int, tol: float | None = None) -> Rung:
         """The smallest model that meets `tol`, or else the best one of at most `order` states."""
@@ -81,15 +86,15 @@ def split_core(core: Core, goal: Goal) -> tuple[Linearisation, Parts]:
     return linear, parts
 
 
-def climb(core: Core, goal: Goal, core_error: float) -> Ladder:
+def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) -> Ladder:
     """Reduce `core`, which is itself within `core_error` of the system."""
     linear, parts = split_core(core, goal)
     if parts.unstable.order and not goal.keep_unstable:
         raise _unstable(parts.unstable)
     D = core.feedthrough + linear.system.C @ parts.static
     notes: list[str] = []
-    samples, whole, peak = _sample(core, linear, parts, D, goal)
-    zero = rigid.minimal(parts.zero, abs(samples.points[0]), WEIGHTLESS * samples.scale[0])
+    grid, whole, peak = _sample(core, linear, parts, D, goal)
+    zero = rigid.minimal(parts.zero, abs(grid.points[0]), WEIGHTLESS * grid.scale[0])
     if core.degree == 1 and zero.A.any():
         notes.append(
             "The zero part is a Jordan block, like rigid motion. Rounding can draw very slow poles into one; "
@@ -98,34 +103,36 @@ def climb(core: Core, goal: Goal, core_error: float) -> Ladder:
     spare = goal.limit - zero.order - parts.unstable.order
     weightless = max(WEIGHTLESS, min(core_error, 1e-6))
 
-    kept, rest = _divide(parts.oscillating, goal, samples, weightless, spare, notes)
+    kept, rest = _divide(parts.oscillating, goal, grid, weightless, spare, notes)
     crowded = goal.unrestricted and kept.order >= 2 * MANY_MODES and spare >= 4
     if crowded and kept.order + min(parts.stable.order, spare // 3) > spare:
         ringing = la.eigvals(parts.stable.A).imag if parts.stable.order else np.zeros(0)
         top = range_for(np.sort(np.r_[kept.frequencies, ringing[ringing > 0]]), spare)
-        return climb(core, goal.within(top, pointwise=True), core_error)
+        return climb(core, goal.within(top, pointwise=True), core_error, samples)
     stable, axis = parts.stable, parts.oscillating
     if parts.spurious.order and goal.band:
-        stable, axis = _repaired(parts, goal.band, samples, max(core_error, ROUNDING), notes)
-        kept, rest = _divide(axis, goal, samples, weightless, spare, [])
+        stable, axis = _repaired(parts, goal.band, grid, max(core_error, ROUNDING), notes)
+        kept, rest = _divide(axis, goal, grid, weightless, spare, [])
     if kept.order > spare:
         raise _too_small(goal.limit, zero.order, kept.order, parts.unstable.order)
 
-    modelled = sum(samples.response(part) for part in (zero, kept, rest, stable, parts.unstable)) + D @ samples.columns
-    floor = core_error + samples.error(whole - modelled) + ROUNDING
+    modelled = sum(grid.response(part) for part in (zero, kept, rest, stable, parts.unstable)) + D @ grid.columns
+    floor = core_error + grid.error(whole - modelled) + ROUNDING
     enough = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / 4)
+    comparison = Comparison(samples, core, goal, grid)
     rungs = _share(
-        oscillating_choices(kept, rest, goal, samples, spare, enough),
-        stable_choices(stable, goal, samples, spare - kept.order, enough),
+        oscillating_choices(kept, rest, goal, grid, spare, enough),
+        stable_choices(stable, goal, grid, spare - kept.order, enough),
         goal.limit - spare,
         floor,
+        lambda pieces: comparison.error([zero, parts.unstable, *pieces], D),
     )
     rungs = [rung for rung in rungs if rung.order <= goal.limit]
-    return Ladder(goal, linear, parts, zero, D, rungs, floor, peak, stable is not parts.stable, notes)
+    return Ladder(goal, linear, parts, zero, D, rungs, floor, peak, stable is not parts.stable, notes, len(comparison.samples))
 
 
-def _sample(core: Core, linear: Linearisation, parts: Parts, D: Array, goal: Goal) -> tuple[Samples, Array, float]:
-    """The samples, the core's response at them, and the peak of its decaying part."""
+def _sample(core: Core, linear: Linearisation, parts: Parts, D: Array, goal: Goal) -> tuple[Grid, Array, float]:
+    """The grid, the core's response at them, and the peak of its decaying part."""
     system, poles = linear.system, parts.spectrum.poles
     fastest = float(abs(poles).max()) if core.exact and len(poles) else core.fastest
     points = goal.points(poles, fastest, DENSITY)
@@ -135,23 +142,23 @@ def _sample(core: Core, linear: Linearisation, parts: Parts, D: Array, goal: Goa
     whole = whole + core.feedthrough @ columns
     peak = sizes(response(parts.stable.A, parts.stable.B, parts.stable.C, points, columns) + D @ columns).max()
     scale = error_scale(goal, points, sizes(whole), peak)
-    return Samples(points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon)), whole, float(peak)
+    return Grid(points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon)), whole, float(peak)
 
 
 def _divide(
-    part: Part, goal: Goal, samples: Samples, weightless: float, spare: int, notes: list[str]
+    part: Part, goal: Goal, grid: Grid, weightless: float, spare: int, notes: list[str]
 ) -> tuple[Part, Part]:
     """The merged oscillators that must be kept, and those that may be projected."""
     part = oscillators.pick(part, np.argsort(part.frequencies, kind="stable"))
-    exact, chosen = samples.response(part), None
+    exact, chosen = grid.response(part), None
     for tolerance in MERGING:
         merged = oscillators.merge(part, tolerance)
         frequencies = merged.frequencies
-        weights = oscillators.residues(merged) / (frequencies * samples.scale_at(frequencies))
+        weights = oscillators.residues(merged) / (frequencies * grid.scale_at(frequencies))
         inside = goal.covers(frequencies) & (goal.horizon is None)
         kept, rest = oscillators.pick(merged, inside & (weights > weightless)), oscillators.pick(merged, ~inside)
         if chosen is None or (
-            kept.order < chosen[0].order and samples.error(exact - samples.response(merged)) < 100 * weightless
+            kept.order < chosen[0].order and grid.error(exact - grid.response(merged)) < 100 * weightless
         ):
             chosen = kept, rest
         elif kept.order <= spare < chosen[0].order:
@@ -170,25 +177,27 @@ def range_for(frequencies: Array, spare: int) -> float:
 
 
 def _repaired(
-    parts: Parts, band: tuple[float, float], samples: Samples, negligible: float, notes: list[str]
+    parts: Parts, band: tuple[float, float], grid: Grid, negligible: float, notes: list[str]
 ) -> tuple[Part, Part]:
     """The stable and oscillating parts, with stand-ins for spurious poles that matter in the band."""
     spectrum = parts.spectrum
     lossless = spectrum.converged.any() and spectrum.on_axis[spectrum.converged].all()
-    if not lossless and samples.error(samples.response(parts.spurious)) <= negligible:
+    if not lossless and grid.error(grid.response(parts.spurious)) <= negligible:
         return parts.stable, parts.oscillating
     notes.append(
         "The modes outside the band are represented by a least-squares fit, since the equations do not show their "
         "energy. The model has no test basis; an `energy` matrix gives it one."
     )
     if lossless:
-        fitted = refit(Part.join([parts.stable, parts.spurious]), band, samples.points, 0.0)
+        fitted = refit(Part.join([parts.stable, parts.spurious]), band, grid.points, 0.0)
         return parts.stable.empty(), Part.join([parts.oscillating, fitted])
-    return Part.join([parts.stable, refit(parts.spurious, band, samples.points, 0.05)]), parts.oscillating
+    return Part.join([parts.stable, refit(parts.spurious, band, grid.points, 0.05)]), parts.oscillating
 
 
-def _share(oscillating: list[Choice], stable: list[Choice], fixed: int, floor: float) -> list[Rung]:
-    """For each total order the best pair of choices, where it beats all smaller ones."""
+def _share(
+    oscillating: list[Choice], stable: list[Choice], fixed: int, floor: float, measure: Callable[[list[Part]], float]
+) -> list[Rung]:
+    """For each total order the best pair of choices, where it beats all smaller ones once it is measured."""
     pairs = [
         Rung(first, second, fixed + first.order + second.order, floor + first.error + second.error)
         for first in oscillating
@@ -196,8 +205,11 @@ def _share(oscillating: list[Choice], stable: list[Choice], fixed: int, floor: f
     ]
     rungs: list[Rung] = []
     for rung in sorted(pairs, key=lambda rung: (rung.order, rung.error)):
-        if not rungs or rung.error < rungs[-1].error:
-            rungs.append(rung)
+        if rungs and (rung.error >= rungs[-1].error or rung.order == rungs[-1].order):
+            continue
+        measured = measure([part for one in (rung.oscillating, rung.stable) for part in (one.kept, one.projected)])
+        if not rungs or measured < rungs[-1].error:
+            rungs.append(replace(rung, error=max(rung.error, measured), measured=measured))
     return rungs
 
 

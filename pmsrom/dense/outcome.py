@@ -35,6 +35,8 @@ class Outcome:
     lyapunov: Array | None
     error: float
     errors: dict[int, float]
+    measured: float | None
+    samples: int
     stable_error: float | None
     energy_share: float | None
     axis_residuals: Array
@@ -86,6 +88,8 @@ def outcome(ladder: Ladder, rung: Rung, metrics: list[Array], has_state: bool) -
         block_diagonal(proofs) if len(proofs) == len(stable) else None,
         rung.error,
         {order: ladder.rung(order).error for order in range(ladder.rungs[0].order, rung.order + 1)},
+        rung.measured if ladder.samples else None,
+        ladder.samples,
         _stable_error(ladder, rung),
         max(1 - lasting(np.asarray(start - kept)) / available, 0) if available > 0 else None,
         _residuals(ladder, axis.frequencies),

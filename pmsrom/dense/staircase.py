@@ -39,7 +39,7 @@ class Chain:
         return cls(np.zeros((0, 0)), np.zeros((size, 0)), np.zeros((size, 0)), np.zeros(0))
 
 
-def _clearly_regular(A: Array, tolerance: float) -> bool:
+def clearly_regular(A: Array, tolerance: float) -> bool:
     """A condition estimate, which spares most pencils the SVD."""
     if not len(A):
         return True
@@ -53,7 +53,7 @@ def zero_chain(A: Array, E: Array, scale: Array, tolerance: float) -> Chain:
     size, done, limit = len(A), 0, tolerance
     Q, Z, close = np.eye(size), np.eye(size), []
     levels: list[int] = []
-    while not _clearly_regular(A[done:, done:], limit):
+    while not clearly_regular(A[done:, done:], limit):
         _, values, right = la.svd(A[done:, done:], lapack_driver="gesvd" if size < 50 else "gesdd")
         close += [value for value in values if limit / CLOSE * 100 < value < limit * CLOSE]
         count = int((values <= limit).sum())

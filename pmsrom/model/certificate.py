@@ -46,6 +46,8 @@ class Certificate:
     solves: int
     seconds: dict[str, float]
     notes: tuple[str, ...]
+    measured: float | None = None
+    samples: int = 0
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for JSON. Complex numbers become pairs, and a residual that does not apply is None."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from pmsrom.arrays import Array
 from pmsrom.errors import ComputationError, InputError
 from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.boundary import Boundary, find_boundary, tidied
 from pmsrom.parallel.collective import largest
 from pmsrom.parallel.operator import Operator, identity
 from pmsrom.parallel.runtime import PETSc
@@ -39,8 +40,14 @@ class Pencil:
     rows' magnitudes. An initial state is a last column of the load, multiplied by `state_weight`.
     """
 
-    def __init__(self, system: Any, prefix: str, rate: float | None = None, use_energy: bool = False) -> None:
-        """The scaling suits motion at `rate`. With `use_energy`, the energy matrix may multiply the equations."""
+    def __init__(
+        self, system: Any, prefix: str, rate: float | None = None, use_energy: bool = False, tidy: bool = False
+    ) -> None:
+        """The scaling suits motion at `rate`. With `use_energy`, the energy matrix may multiply the equations.
+
+        With `tidy`, boundary conditions that were left in the matrices are recognised, and the terms are copies in
+        which they do no harm.
+        """
         self.prefix = prefix
         self.system: System = system
         self.layout = system.layout
@@ -60,6 +67,13 @@ class Pencil:
         self.assembled = all(term.operator.assembled for term in self.terms)
         readers = [nothing if readers[0] is None else 0 * readers[0] if part is None else part for part in readers]
         inputs = system.B if self.premultiplier is None else self.premultiplier @ system.B
+        self.stiffness, self.boundary = self.terms[0].operator, Boundary.none(self.layout)
+        if tidy and self.assembled:
+            operators, states = [term.operator for term in self.terms], filter(None, self.initial)
+            self.boundary = find_boundary(operators, Basis.join([inputs, *states]), Basis.join(readers))
+            self.terms = [replace(term, operator=new) for term, new in zip(self.terms, tidied(operators, self.boundary))]
+            inputs = inputs * self.boundary.load_factors[:, None]
+            readers = [part * self.boundary.reader_factors[:, None] for part in readers]
         self._scale(inputs, Basis.join(readers), rate)
         self.readers = [part * self.columns[:, None] for part in readers]
         self._set_loads(inputs * self.rows[:, None], rate or self.typical)
@@ -101,14 +115,18 @@ class Pencil:
             across, down = scales.sums(sizes[term.power])
             self.sizes[term.power], middle[term.power] = (across + down) / 2, np.sqrt(across * down)
             self.parity[term.power] = self._parity(term, probe, across + down)
-        rates = [ratio(self.sizes[k], self.sizes[-1]) ** (1 / (degree - k)) for k in range(degree)]
+        # The rates of boundary rows are no property of the model.
+        inner = ~self.boundary.rows
+        rates = [ratio(self.sizes[k], self.sizes[-1])[inner] ** (1 / (degree - k)) for k in range(degree)]
         if degree == 2:
             # Unknowns with damping but no mass relax at rates of their own.
-            rates.append(ratio(self.sizes[0], self.sizes[1]) * (self.sizes[2] == 0))
-        typical = (geometric_mean(layout, values) for values in (ratio(middle[0], middle[-1]) ** (1 / degree), *rates))
-        self.typical = next((value for value in typical if value), 1.0)
-        self.algebraic = largest(layout.comm, self.sizes[-1] == 0) > 0
-        self.fastest = max(largest(layout.comm, np.concatenate(rates)), self.typical)
+            rates.append(ratio(self.sizes[0], self.sizes[1])[inner & (self.sizes[2] == 0)])
+        candidates = (ratio(middle[0], middle[-1])[inner] ** (1 / degree), *rates)
+        self.typical = next(filter(None, (geometric_mean(layout, values) for values in candidates)), 1.0)
+        self.algebraic = largest(layout.comm, self.sizes[-1][inner] == 0) > 0
+        pooled = np.concatenate(rates)
+        self.fastest = max(largest(layout.comm, pooled), self.typical)
+        self.slowest = min(-largest(layout.comm, -pooled[pooled > 0]), self.typical)
 
     def _parity(self, term: Term, probe: Basis, sizes: Array) -> int:
         try:
@@ -142,6 +160,29 @@ class Pencil:
     def symmetric(self) -> bool:
         return all(parity == 1 for parity in self.parity)
 
+    @property
+    def cannot_ring(self) -> bool:
+        """Whether all poles are real."""
+        return self.symmetric and self.degree == 1
+
+    @property
+    def undamped(self) -> bool:
+        """Whether P lacks a term in s, and so is real on the imaginary axis."""
+        return all(term.power != 1 for term in self.terms)
+
+    def magnitudes_at(self, point: complex) -> Array:
+        """About the row sums of |P(point)|, before its terms cancel."""
+        return np.asarray(sum(abs(point) ** k * rows for k, rows in enumerate(self.sizes)))
+
+    def outputs(self, point: complex, state: Array, columns: Array) -> Array:
+        """The outputs for this rank's rows of `state`, the solution for the loads times `columns`. Collective."""
+        real, imaginary = Basis(self.layout, state.real), Basis(self.layout, state.imag)
+        found = sum(point**k * (C.T @ real + 1j * (C.T @ imaginary)) for k, C in enumerate(self.readers))
+        inputs, D = self.system.B.shape[1], self.system.D
+        if self.degree == 2 and self.initial:
+            found = found - (self.readers[1].T @ self.initial[0]) @ columns[inputs:]
+        return np.asarray(found if D is None else found + D @ columns[:inputs])
+
     def apply(self, term: Term, block: Basis, transpose: bool = False) -> Basis:
         """The scaled coefficient, or its transpose, times `block`."""
         before, after = (self.rows, self.columns) if transpose else (self.columns, self.rows)
@@ -149,12 +190,11 @@ class Pencil:
         image.local *= (term.sign * after)[:, None]
         return image
 
-    def times(self, point: complex, real: Basis, imaginary: Basis) -> tuple[Basis, Basis]:
-        """The real and imaginary parts of P(point) (real + i imaginary)."""
-        both, width = Basis.join([real, imaginary]), real.shape[1]
+    def times(self, point: complex, state: Array) -> Array:
+        """This rank's rows of P(point) times a complex block."""
+        both, width = Basis(self.layout, np.hstack([state.real, state.imag])), state.shape[1]
         images = [(point**term.power, self.apply(term, both).local) for term in self.terms]
-        product = sum(weight * (image[:, :width] + 1j * image[:, width:]) for weight, image in images)
-        return Basis(self.layout, np.real(product)), Basis(self.layout, np.imag(product))
+        return np.asarray(sum(weight * (image[:, :width] + 1j * image[:, width:]) for weight, image in images))
 
 
 def _regular(operator: Operator, prefix: str) -> bool:

@@ -50,7 +50,7 @@ def responses_with_rounding(
         unit = np.finfo(float).eps * (1 + layout.noise(1).local)
         with ShiftedSolver(pencil, solver, f"{prefix}pmsrom_verify_", Clock()) as shifted:
             for point in points:
-                moved = unit * sum(abs(point) ** k * rows[:, None] for k, rows in enumerate(pencil.sizes))
+                moved = unit * pencil.magnitudes_at(point)[:, None]
                 try:
                     state = _state(shifted, point, columns)
                     force = moved * state
@@ -71,18 +71,11 @@ def _state(shifted: ShiftedSolver, point: complex, columns: int) -> Array:
 
 
 def _outputs(pencil: Pencil, point: complex, state: Array, inputs: int) -> Array:
-    layout, D = pencil.layout, pencil.system.D
     if pencil.whole_state:
-        outputs = Basis(layout, state * pencil.columns[:, None]).gather()
+        outputs = Basis(pencil.layout, state * pencil.columns[:, None]).gather()
     else:
-        real, imaginary = Basis(layout, state.real), Basis(layout, state.imag)
-        outputs = np.asarray(
-            sum(point**k * (C.T @ real + 1j * (C.T @ imaginary)) for k, C in enumerate(pencil.readers))
-        )
-        if pencil.degree == 2 and outputs.shape[1] > inputs:
-            outputs[:, inputs:] -= pencil.readers[1].T @ pencil.initial[0]
+        outputs = pencil.outputs(point, state, np.eye(pencil.loads[0].shape[1], state.shape[1]))
     outputs[:, inputs:] /= pencil.state_weight or 1
-    outputs[:, :inputs] += 0 if D is None else D
     return outputs
 
 
@@ -97,9 +90,7 @@ def _solve(shifted: ShiftedSolver, point: complex, load: Basis) -> Array:
             shifted.move_exactly(point)
         except SingularError:
             raise ComputationError(f"the system has a pole at {abs(point):g} rad/s, so no response there") from None
-    width = load.shape[1]
-    solution = shifted.solve(load).local
-    return solution + 0j if solution.shape[1] == width else solution[:, :width] + 1j * solution[:, width:]
+    return shifted.solve_complex(load)
 
 
 class _RealForm:
@@ -112,8 +103,8 @@ class _RealForm:
         return Basis(self.shifted.pencil.layout, vec.getArray(readonly=True).real.reshape(2, -1).T)
 
     def mult(self, mat: Any, source: Vec, target: Vec) -> None:
-        halves = self._halves(source)
-        target.array[:] = Basis.join(self.shifted.pencil.times(self.point, halves[:, 0], halves[:, 1])).local.T.ravel()
+        image = self.shifted.pencil.times(self.point, self._halves(source).local @ np.array([[1], [1j]]))[:, 0]
+        target.array[:] = np.r_[image.real, image.imag]
 
     def apply(self, pc: Any, source: Vec, target: Vec) -> None:
         target.array[:] = self.shifted.solve(self._halves(source), tolerance=1e-3).local.T.ravel()

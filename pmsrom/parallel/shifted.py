@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from pmsrom.arrays import Array
+from pmsrom.dense.nullspace import GENERIC, require_untouched
 from pmsrom.dense.staircase import SINGULAR_PENCIL
 from pmsrom.errors import InputError
 from pmsrom.parallel.basis import Basis, Layout
 from pmsrom.parallel.collective import together, total
-from pmsrom.parallel.operator import Operator, combine, from_rows
+from pmsrom.parallel.operator import Operator, combine, diagonal, from_rows
 from pmsrom.parallel.orthogonal import orthonormalise
 from pmsrom.parallel.pencil import Pencil
 from pmsrom.parallel.runtime import Clock, PETSc, ranks_on_node
@@ -24,6 +26,8 @@ SolverChoice = str | Callable[[float], Any]
 
 # The share of the machine's memory that factors may take. The basis and the user's program need the rest.
 MEMORY_SHARE = 0.25
+# The share of its rows that is added to a singular matrix's diagonal: far above the rounding of a null pivot.
+SLACK = 1e-12
 
 
 def choose(pencil: Pencil, solver: SolverChoice) -> SolverChoice:
@@ -64,7 +68,8 @@ def factor_bytes(pencil: Pencil) -> float:
 class ShiftedSolver:
     """Solves with the scaled P(shift). A context manager.
 
-    A shift that makes P complex is handled in real arithmetic, with two unknowns for each.
+    A shift that makes P complex is handled in real arithmetic, with two unknowns for each. A `singular` pencil has
+    a null space at every shift, which no port touches and which the solutions leave out.
     """
 
     def __init__(self, pencil: Pencil, choice: SolverChoice, prefix: str, clock: Clock) -> None:
@@ -73,11 +78,23 @@ class ShiftedSolver:
         self.name, self.factorisations, self.solves = "none needed", 0, 0
         self._solver: Solver | None = None
         self._matrix: Operator | None = None
-        self._doubled = False
+        self._doubled = self._probed = self.singular = False
+        self._slack = np.zeros((0, 1))
 
     @cached_property
     def choice(self) -> SolverChoice:
         return choose(self.pencil, self._wanted)
+
+    @property
+    def solves_complex(self) -> bool:
+        """Whether the shift may leave the real axis."""
+        return self.choice == "direct"
+
+    @property
+    def work(self) -> tuple[float, float]:
+        """The operations that the live factorisation took, and the entries that each solve with it reads."""
+        assert self._solver is not None
+        return self._solver.work
 
     def move(self, shift: complex) -> None:
         """Factorise at `shift`, or beside it if that is a pole."""
@@ -89,14 +106,44 @@ class ShiftedSolver:
         raise InputError(SINGULAR_PENCIL)
 
     def move_exactly(self, shift: complex) -> None:
+        """Factorise at `shift`. The first singular matrix raises the question whether every shift gives one."""
+        try:
+            return self._set_up(shift)
+        except SingularError:
+            if self._probed or not self._has_common_null_space():
+                raise
+        self._set_up(shift)
+
+    def _has_common_null_space(self) -> bool:
+        """Where all terms weigh alike, no null space of one alone can make the matrix singular."""
+        pencil, self._probed = self.pencil, True
+        self.close()
+        try:
+            self._set_up(GENERIC * pencil.typical)
+            return False
+        except SingularError:
+            self.singular = True
+        self.close()
+        self._set_up(GENERIC * pencil.typical)
+        sides = ((pencil.loads, False), (pencil.readers, True))
+        shares = [np.max([self._null_share(block, transpose) for block in side], 0) for side, transpose in sides]
+        require_untouched(shares[0], shares[1], pencil.system.B.shape[1])
+        return True
+
+    def _null_share(self, block: Basis, transpose: bool) -> Array:
+        """How much of each column no solution can balance: the share that the regularisation takes instead."""
+        lengths = block.norms()
+        return (self._solve_once(block, transpose) * self._slack).norms() / np.where(lengths > 0, lengths, 1)
+
+    def _set_up(self, shift: complex) -> None:
         weights = [term.sign * complex(shift) ** term.power for term in self.pencil.terms]
+        sizes = self.pencil.magnitudes_at(shift)[:, None]
+        self._slack = SLACK * np.where(sizes > 0, sizes, 1)
         with self.clock("factorisations"):
             if callable(self.choice):
                 self._solver = Solver(self._users_ksp(self.choice, shift.real))
-            elif any(weight.imag for weight in weights):
-                self._factorise_doubled(weights)
             else:
-                self._factorise([weight.real for weight in weights])
+                self._factorise(weights)
         assert self._solver is not None
         self.name = self._solver.name if not self.factorisations else self.name
         self.shift, self.factorisations = shift, self.factorisations + 1
@@ -108,29 +155,45 @@ class ShiftedSolver:
                 raise InputError(f"solver(shift) must return a PETSc KSP, but returned a {type(ksp).__name__}")
         return ksp
 
-    def _scaled(self, matrix: Operator) -> Operator:
-        sides = Basis(matrix.layout, np.c_[self.pencil.rows, self.pencil.columns])
+    def _sum(self, weights: Sequence[float], slack: bool) -> Operator:
+        pencil = self.pencil
+        matrix = combine([(weight, term.operator) for weight, term in zip(weights, pencil.terms)])
+        sides = Basis(matrix.layout, np.c_[pencil.rows, pencil.columns])
         matrix.mat.diagonalScale(sides.vec(0), sides.vec(1))
+        if slack:
+            extra = diagonal(matrix.layout, self._slack[:, 0]).mat
+            matrix.mat.axpy(1.0, extra, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         return matrix
 
-    def _sum(self, weights: list[float]) -> Operator:
-        return self._scaled(combine([(weight, term.operator) for weight, term in zip(weights, self.pencil.terms)]))
+    def _real_form(self, weights: Sequence[complex]) -> Operator:
+        """[[R, -I], [-I, -R]] for P = R + i I, node by node. It is symmetric where P is."""
+        layout, parts = self.pencil.layout, []
+        for pick, block in ((np.real, [[1.0, 0.0], [0.0, -1.0]]), (np.imag, [[0.0, -1.0], [-1.0, 0.0]])):
+            matrix = self._sum([float(pick(weight)) for weight in weights], self.singular and pick is np.real)
+            parts.append(sp.kron(matrix.rows(), sp.coo_matrix(block), format="coo"))
+            matrix.mat.destroy()
+        # A sum of sparse matrices would drop zeros, and the pattern would differ from shift to shift.
+        data, rows, columns = (np.concatenate([getattr(part, name) for part in parts]) for name in ("data", "row", "col"))
+        doubled = Layout(layout.comm, 2 * layout.start, 2 * layout.stop, 2 * layout.size, layout.anchor)
+        return from_rows(sp.csr_matrix((data, (rows, columns)), shape=doubled.sizes), doubled, 2)
 
-    def _factorise(self, weights: list[float]) -> None:
-        if isinstance(self._solver, Factorisation) and self._matrix is not None and not self._doubled:
+    def _factorise(self, weights: Sequence[complex]) -> None:
+        doubled = any(weight.imag for weight in weights)
+        matrix = self._real_form(weights) if doubled else self._sum([w.real for w in weights], self.singular)
+        if isinstance(self._solver, Factorisation) and self._matrix is not None and doubled == self._doubled:
             self._matrix.mat.zeroEntries()
-            for weight, term in zip(weights, self.pencil.terms):
-                self._matrix.mat.axpy(weight, term.operator.mat, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-            self._scaled(self._matrix)
+            self._matrix.mat.axpy(1.0, matrix.mat, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            matrix.mat.destroy()
             return self._solver.refresh()
         self.close()
-        self._matrix, iterative = self._sum(weights), self.choice == "iterative"
-        self._matrix.mat.setNearNullSpace(self._near_null_space())
-        self._solver = Factorisation(self._matrix, self.prefix, self.pencil.symmetric, iterative)
+        self._matrix, self._doubled, iterative = matrix, doubled, self.choice == "iterative"
+        if not doubled:
+            matrix.mat.setNearNullSpace(self._near_null_space())
+        self._solver = Factorisation(matrix, self.prefix, self.pencil.symmetric, iterative, not self.singular)
 
     def _near_null_space(self) -> Any:
         """The user's near null space, or else a constant for each component, in the scaled unknowns."""
-        layout, mat = self.pencil.layout, self.pencil.terms[0].operator.mat
+        layout, mat = self.pencil.layout, self.pencil.stiffness.mat
         given = mat.getNearNullSpace()
         columns = [vec.getArray(readonly=True).real for vec in given.getVecs()] if given else []
         if given and given.hasConstant():
@@ -141,32 +204,35 @@ class ShiftedSolver:
         basis = orthonormalise(Basis(layout, np.array(columns, float).T / self.pencil.columns[:, None]))
         return PETSc.NullSpace().create(vectors=[basis.vec(j) for j in range(basis.shape[1])], comm=layout.comm)
 
-    def _factorise_doubled(self, weights: list[complex]) -> None:
-        self.close()
-        layout, parts = self.pencil.layout, []
-        for pick, block in ((np.real, np.eye(2)), (np.imag, np.array([[0.0, -1.0], [1.0, 0.0]]))):
-            matrix = self._sum([float(pick(weight)) for weight in weights])
-            parts.append(sp.kron(matrix.rows(), sp.coo_matrix(block), format="csr"))
-            matrix.mat.destroy()
-        doubled = Layout(layout.comm, 2 * layout.start, 2 * layout.stop, 2 * layout.size, layout.anchor)
-        self._matrix, self._doubled = from_rows(parts[0] + parts[1], doubled, 2), True
-        self._solver = Factorisation(self._matrix, self.prefix)
-
     def solve(self, block: Basis, transpose: bool = False, tolerance: float | None = None) -> Basis:
         """P(shift)^-1 `block`. Where P(shift) is complex, the real parts and then the imaginary parts."""
-        assert self._solver is not None
         if not block.shape[1]:
             return block
         self.solves += block.shape[1]
         with self.clock("solves"):
+            loads, slack = block, self._slack
             if self._doubled and self._matrix is not None:
                 loads = Basis(self._matrix.layout, np.kron(block.local, [[1.0], [0.0]]))
-                both = self._solver.solve(loads, transpose).local
-                return Basis(block.layout, np.hstack([both[::2], both[1::2]]))
-            if not callable(self.choice):
-                return self._solver.solve(block, transpose, tolerance)
-            sides = (self.pencil.rows, self.pencil.columns)[:: -1 if transpose else 1]
-            return self._solver.solve(block / sides[0][:, None], transpose) / sides[1][:, None]
+                slack = np.kron(slack, [[1.0], [-1.0]])
+            solution = self._solve_once(loads, transpose, tolerance)
+            if self.singular:
+                # T = (P + slack)^-1 slack keeps null vectors, so I + T - 2 T^2 removes them, and the slack's bias too.
+                once = self._solve_once(solution * slack, transpose)
+                solution = solution + once - 2 * self._solve_once(once * slack, transpose)
+        return Basis(block.layout, np.hstack([solution.local[::2], solution.local[1::2]])) if self._doubled else solution
+
+    def _solve_once(self, block: Basis, transpose: bool, tolerance: float | None = None) -> Basis:
+        assert self._solver is not None
+        if not callable(self.choice):
+            return self._solver.solve(block, transpose, tolerance)
+        # The user's matrix is unscaled, and has its penalties in full.
+        before, after = (self.pencil.rows, self.pencil.columns)[:: -1 if transpose else 1]
+        return self._solver.solve(block / (before * self.pencil.boundary.relief)[:, None], transpose) / after[:, None]
+
+    def solve_complex(self, block: Basis, transpose: bool = False, tolerance: float | None = None) -> Array:
+        """This rank's rows of the same solution, as complex numbers."""
+        width, solution = block.shape[1], self.solve(block, transpose, tolerance).local
+        return solution + 0j if solution.shape[1] == width else solution[:, :width] + 1j * solution[:, width:]
 
     def close(self) -> None:
         if self._solver is not None:

@@ -15,6 +15,7 @@ from pmsrom.parallel.runtime import PETSc
 
 # MUMPS controls and reports, by their numbers in its manual.
 _WORKSPACE_MARGIN, _DETECT_NULL_PIVOTS, _STATUS, _NULL_PIVOTS = 14, 24, 1, 28
+_OPERATIONS, _ENTRIES = 3, 29  # a negative count of entries is in millions
 _WORKSPACE_TOO_SMALL, _SINGULAR = (-8, -9, -17, -20), (-6, -10)
 # Per cent of workspace beyond what the analysis foresees, for pivoting: the first try and the later ones.
 _MARGINS = (30, 200, 1000, 5000)
@@ -22,6 +23,8 @@ _MARGINS = (30, 200, 1000, 5000)
 SINGULAR_RESIDUAL = 1e-3
 # Multigrid that works takes tens of iterations.
 MOST_ITERATIONS = 500
+# Entries that multigrid reads for each unknown in one solve: some twenty cycles of five products with 27 in a row.
+ITERATED_ENTRIES = 2700
 
 
 class SingularError(ComputationError):
@@ -50,6 +53,20 @@ class Solver:
         if self.direct:
             return f"{'LU' if pc.getType() == 'lu' else 'Cholesky'} ({pc.getFactorSolverType()})"
         return f"{self.ksp.getType()} with {pc.getType()}"
+
+    @property
+    def work(self) -> tuple[float, float]:
+        """The operations that the set-up took, and the entries that a solve reads. Collective."""
+        pc, size = self.ksp.getPC(), self.ksp.getOperators()[0].getSize()[0]
+        if not self.direct:
+            return 0.0, float(ITERATED_ENTRIES * size)
+        factor = pc.getFactorMatrix()
+        if pc.getFactorSolverType() != "mumps":
+            entries = max(factor.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"], size)
+            return entries**2 / size, entries
+        entries = factor.getMumpsInfog(_ENTRIES)
+        entries = max(entries, -1e6 * entries) * (2 if pc.getType() == "cholesky" else 1)
+        return factor.getMumpsRinfog(_OPERATIONS), entries
 
     def solve(self, block: Basis, transpose: bool = False, tolerance: float | None = None) -> Basis:
         """The inverse, or its transpose, times `block`. `tolerance` is for iterative solvers that pmsrom made."""
@@ -103,10 +120,12 @@ class Factorisation(Solver):
     """A factorisation of `operator`, or with `iterative` a multigrid hierarchy. A context manager.
 
     PETSc options under `prefix` have the last word. After a change to the operator's values, `refresh` reuses
-    the symbolic work.
+    the symbolic work. A `checked` operator is refused if it is singular to working precision.
     """
 
-    def __init__(self, operator: Operator, prefix: str, symmetric: bool = False, iterative: bool = False) -> None:
+    def __init__(
+        self, operator: Operator, prefix: str, symmetric: bool = False, iterative: bool = False, checked: bool = True
+    ) -> None:
         super().__init__(PETSc.KSP())
         self._operator, self._prefix, self._symmetric = operator, prefix, symmetric
         self._package = None if iterative else direct_package(operator.layout.comm.size)
@@ -114,7 +133,7 @@ class Factorisation(Solver):
         try:
             self._configure(_MARGINS[0])
             self.refresh()
-            if self.direct:
+            if self.direct and checked:
                 self._require_regular()
         except Exception:
             self.close()

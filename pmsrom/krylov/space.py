@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
 from pmsrom.arrays import Array
 from pmsrom.dense.core import Core, Side
-from pmsrom.dense.directions import Direction
+from pmsrom.dense.nullspace import NULL, NullSpace
+from pmsrom.dense.split import ZERO_TOL
+from pmsrom.krylov.directions import Direction
 from pmsrom.parallel.basis import Basis, local_inner
-from pmsrom.parallel.collective import largest, require_finite, total
+from pmsrom.parallel.collective import largest, on_root, require_finite, total
 from pmsrom.parallel.operator import Operator
 from pmsrom.parallel.orthogonal import DEPENDENT, decompose, orthonormalise
 from pmsrom.parallel.pencil import Pencil
@@ -24,8 +28,9 @@ KNOWN = 1e-8
 class Space:
     """V, in the pencil's scaled unknowns. Every product with it is formed once, for the new columns."""
 
-    def __init__(self, pencil: Pencil) -> None:
-        self.pencil, self.exact = pencil, False
+    def __init__(self, pencil: Pencil, whole: bool = False, singular: bool = False) -> None:
+        """With `whole` it takes every unknown. `singular` says that the pencil has a null space at every shift."""
+        self.pencil, self.exact, self.singular = pencil, whole, singular
         layout, powers = pencil.layout, range(pencil.degree + 1)
         row, weight = layout.noise(2, seed=2).local.T
         entries = (
@@ -43,16 +48,15 @@ class Space:
         self._port_sketches = [[total(layout.comm, self._sketch @ part.local) for part in side] for side in self._ports]
         self._known = Basis.join([*pencil.loads, *pencil.readers, *pencil.initial[:1]])
         self._projected = np.zeros((0, self._known.shape[1]))
+        if pencil.initial and not whole:
+            # The basis holds the initial state exactly.
+            self.extend(Basis.join(pencil.initial))
+        if whole:
+            self._append(Basis(layout, np.eye(layout.count, layout.size, layout.start)))
 
     @property
     def basis(self) -> Basis:
         return Basis(self.pencil.layout, self._storage[:, : self.size])
-
-    def fill(self) -> None:
-        """Take every unknown, for a system that is no larger than a core."""
-        layout = self.pencil.layout
-        self.exact = True
-        self._append(Basis(layout, np.eye(layout.count, layout.size, layout.start)))
 
     def extend(self, right: Basis, left: Basis | None = None) -> None:
         """Add what is new in solutions of the system and of its dual."""
@@ -144,10 +148,11 @@ class Space:
         if system.D is not None:
             feedthrough[:, :inputs] = system.D
         displacement[:, inputs:] = start
+        operator, magnitudes = self._regular(loads, duals)
         return Core(
-            Side(list(self._operator), loads, list(self._sketches[0]), self._port_sketches[0], self._spans[0]),
+            Side(operator, loads, list(self._sketches[0]), self._port_sketches[0], self._spans[0]),
             Side(
-                [matrix.T for matrix in self._operator],
+                [matrix.T for matrix in operator],
                 duals,
                 list(self._sketches[1]),
                 self._port_sketches[1],
@@ -156,7 +161,7 @@ class Space:
             readers,
             feedthrough,
             displacement,
-            self._magnitudes,
+            magnitudes,
             inputs,
             pencil.fastest,
             self.exact,
@@ -164,6 +169,21 @@ class Space:
             pencil.algebraic,
             pencil.whole_state,
         )
+
+    def _regular(self, loads: list[Array], readers: list[Array]) -> tuple[list[Array], list[Array]]:
+        """The projected terms and their magnitudes, with any null space that they share fixed."""
+        operator, magnitudes = list(self._operator), list(self._magnitudes)
+        if not (self.singular or self.exact):
+            return operator, magnitudes
+        tolerance = ZERO_TOL if self.exact else NULL
+        find = partial(NullSpace.of, operator, magnitudes, self.pencil.typical, tolerance)
+        null = on_root(self.pencil.layout.comm, find)
+        if null.right.size:
+            if self.exact:
+                null.require_untouched(loads, readers, self.pencil.system.B.shape[1])
+            pin, self.singular = null.pin, True
+            operator[0], magnitudes[0] = operator[0] + pin, magnitudes[0] + abs(np.diag(pin))
+        return operator, magnitudes
 
 
 def _widened(span: Array, columns: Array) -> Array:

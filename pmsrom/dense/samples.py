@@ -1,0 +1,74 @@
+"""True responses of the full model, and how far another model is from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.arrays import EPS, Array
+from pmsrom.dense.core import Core
+from pmsrom.dense.goal import Goal, Grid
+from pmsrom.dense.resolvent import response
+from pmsrom.dense.statespace import Part
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The full model's response at `point` to the loads times `columns`.
+
+    Where the whole state is the output, `values` are the state's coordinates in the basis. Relative to the
+    response, the solve left an error of about `inexact`, and changing every matrix entry by a share d can move it by
+    `condition` times d.
+    """
+
+    point: complex
+    columns: Array
+    values: Array
+    condition: float
+    inexact: float = 0.0
+
+    def response(self, core: Core) -> Array:
+        """The outputs, in the form that `core` gives them."""
+        return core.readers[0][:, : len(self.values)] @ self.values if core.whole_state else self.values
+
+    def uncertainty(self, precision: float = EPS) -> float:
+        """The sample's own relative error, for matrix entries of this relative `precision`."""
+        return precision * self.condition + self.inexact
+
+    def error(self, found: Array, core: Core, goal: Goal, grid: Grid, precision: float = EPS) -> float:
+        """The relative error of the response `found`, beyond what the sample's own uncertainty explains."""
+        weights = goal.weights(self.point, self.columns[: core.inputs].any(0))
+        true = self.response(core) * weights
+        size, difference = la.norm(true), la.norm(found * weights - true, check_finite=False)
+        if not np.isfinite(difference):
+            return np.inf
+        return float(max(difference - self.uncertainty(precision) * size, 0) / grid.scale_for(self.point, size))
+
+
+class Comparison:
+    """Measures models of a `core` at those of the `samples` that lie in the goal's range."""
+
+    def __init__(self, samples: Sequence[Sample], core: Core, goal: Goal, grid: Grid, precision: float = EPS) -> None:
+        self.samples = [sample for sample in samples if goal.holds_at(sample.point)]
+        self._setting = core, goal, grid, precision
+        # Models share most of their parts. Each is held, so that its id stays its own.
+        self._known: dict[int, tuple[Part, Array]] = {}
+
+    def error(self, parts: Sequence[Part], D: Array) -> float:
+        """The largest error of the sum of `parts` and the feedthrough `D`."""
+        if not self.samples:
+            return 0.0
+        responses = np.sum([self._responses(part) for part in parts], axis=0)
+        return max(
+            sample.error(found + D @ sample.columns, *self._setting) for sample, found in zip(self.samples, responses)
+        )
+
+    def _responses(self, part: Part) -> Array:
+        if id(part) not in self._known:
+            points = np.array([sample.point for sample in self.samples])
+            columns = np.array([sample.columns for sample in self.samples])
+            self._known[id(part)] = part, response(part.A, part.B, part.C, points, columns)
+        return self._known[id(part)][1]

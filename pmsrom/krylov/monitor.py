@@ -1,0 +1,140 @@
+"""Follow the core as it grows: where it is worst, how fast it gains, and whether it meets a sample."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from pmsrom.arrays import Array
+from pmsrom.dense.core import Core
+from pmsrom.dense.goal import Goal
+from pmsrom.dense.samples import Sample
+from pmsrom.errors import ComputationError
+from pmsrom.krylov.ranges import narrowed
+from pmsrom.krylov.review import Review, SchurCore, between_peaks, review
+from pmsrom.krylov.space import Space
+
+Result = TypeVar("Result")
+
+# The core aims this far below the error of the model that is made from it, within these limits.
+MARGIN, TIGHTEST, LOOSEST = 0.1, 1e-11, 3e-3
+# A mode that the core lacks keeps the product of the residuals above the square of its share of the ports.
+OVERLOOKED = 1e-8
+# The core is reviewed whenever it has grown by this factor, so all reviews cost about twice the last one.
+GROWTH = 1.2
+# At so many first-order states the dense work on a core takes minutes.
+LARGEST = 1200
+
+
+class Monitor:
+    """The latest review of the core of `space`. Every rank holds one; `serial` runs dense work on rank 0.
+
+    `goal` gains a band if the whole axis is out of reach. `spent` counts the vectors since the last digit was gained.
+    """
+
+    found: Review
+
+    def __init__(self, space: Space, goal: Goal, bottom: float, serial: Callable[[Callable[[], Result]], Result]) -> None:
+        self.goal, self._space, self._bottom, self._serial = goal, space, bottom, serial
+        self._before: SchurCore | None = None
+        self._reviewed, self._zeros = 0, 0
+        self._middle, self._best, self._gained_at = space.pencil.typical, np.inf, 0
+
+    @property
+    def target(self) -> float:
+        """The error that the core aims at."""
+        wanted = max(self.found.attainable if self.goal.order else 0.0, self.goal.tol or 0.0)
+        return float(np.clip(MARGIN * wanted, min(TIGHTEST, MARGIN * (self.goal.tol or 1)), LOOSEST))
+
+    @property
+    def residual(self) -> Array:
+        """The residual where it could hide a mode. Below the first shift, that sample would have shown the mode."""
+        return self.found.residual * (abs(self.found.grid.points) >= self._bottom)
+
+    @property
+    def shortfall(self) -> Array:
+        """At each point, the factor by which the error, or a residual that could hide a mode, is too large."""
+        found, target, residual = self.found, self.target, self.residual
+        allowed = np.maximum(target, MARGIN * found.rounding)
+        if self.goal.horizon:
+            # Only the mean square counts, in which a point that has not converged weighs as much as its response.
+            error = np.maximum(found.error, np.minimum(residual, 1) * found.share) / allowed
+            return error * found.grid.total(error) / max(error.max(), 1e-300)
+        # Where no mode can ring, a residual matters only as much as the response there.
+        weight = np.minimum(found.share, 1) if self._space.pencil.cannot_ring else 1
+        hiding = between_peaks(residual) * weight / np.maximum(OVERLOOKED, allowed)
+        return np.maximum.reduce([found.error / allowed, hiding, found.doubtful * residual / OVERLOOKED])
+
+    @property
+    def settled(self) -> bool:
+        return bool(self.shortfall.max() <= 1)
+
+    @property
+    def spent(self) -> int:
+        return self._space.size - self._gained_at
+
+    @property
+    def filled(self) -> float:
+        """The share of the largest core that this one takes."""
+        return self._space.size * self._space.pencil.degree / max(LARGEST, 4 * self.goal.limit)
+
+    def worst(self) -> Array:
+        """The points where the residuals peak, worst first. Those that fall short lead, and of equals the lowest."""
+        import os
+        found, V = self.found, os.environ.get("V","0")
+        key = self.shortfall
+        if V == "1": key = np.where(key > 1, 1e300 * np.minimum(found.reach,1e7), key)
+        if V == "2": key = np.where(key > 1, 1e280 * np.minimum(found.residual,1e17), key)
+        return found.grid.points[np.argsort(-key * (found.rounding < 1e-5), kind="stable")]
+
+    def restart_count(self) -> None:
+        """Count `spent` from now."""
+        self._gained_at = self._space.size
+
+    def update(self, now: bool = False) -> None:
+        """Review the core if it has grown enough, or with `now` if it has grown at all. Collective."""
+        size = self._space.size
+        if not size:
+            raise ComputationError("no solve gave a usable vector")
+        if size < (self._reviewed + 1 if now else GROWTH * self._reviewed + 2) and self._reviewed:
+            return
+        self.goal, self.found, self._zeros = self._serial(partial(self._review, self._space.core()))
+        self._reviewed, points = size, self.found.grid.points
+        self._middle = float(np.sqrt(abs(points[0] * points[-1])))
+        digits = float(np.log10(np.maximum(self.shortfall, 1)).max())
+        if digits <= self._best - 1:
+            self._gained_at = size
+        if self._gained_at == size or digits > self._best:
+            self._best = digits
+
+    def _review(self, core: Core) -> tuple[Goal, Review, int]:
+        now, before = SchurCore.of(core, self.goal, self._middle), self._before
+        found, self._before = review(now, before, self.goal), now
+        goal = narrowed(self.goal, now, found, crowded=self.filled > 0.6)
+        return goal, found if goal is self.goal else review(now, before, goal), now.zeros
+
+    def miss(self, sample: Sample, size: int) -> float:
+        """The error at `sample` of the core of the first `size` vectors, as far as the later ones remove it."""
+        return self._serial(partial(self._miss, sample, size, self._space.core()))
+
+    def _miss(self, sample: Sample, size: int, core: Core) -> float:
+        responses = (core.response(sample.point, sample.columns, count) for count in (size, core.size))
+        before, after = (sample.error(response, core, self.goal, self.found.grid) for response in responses)
+        return before if before > 3 * after else 0.0
+
+    def estimate(self) -> tuple[float, float]:
+        """The core's error, and the largest product of its residuals."""
+        found, core, unsettled = self.found, self._space.pencil, self.shortfall > 1
+        rounding = between_peaks(found.rounding)
+        if self._zeros:
+            # Far down, it is the rounding of the poles that were set to zero on purpose.
+            size = abs(found.grid.points)
+            rounding = rounding * (size > min(1e-10 ** (1 / core.degree) * core.fastest, 0.01 * size[-1]))
+        # A core that has not converged may change little and still be wrong by as much as its residuals.
+        cautious = np.minimum(self.residual, 1) * found.share * (unsettled | bool(self.goal.horizon))
+        error = np.maximum.reduce([found.error, cautious, 0.3 * rounding])
+        residual = np.where(unsettled, self.residual, between_peaks(self.residual)).max()
+        return found.grid.total(error if self.goal.horizon else error[~found.doubtful]), float(min(residual, 1))

@@ -1,0 +1,38 @@
+"""Settle for a band where the resonances are too many to follow along the whole axis."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pmsrom.dense.goal import RESONANT, Goal
+from pmsrom.dense.ladder import MANY_MODES, range_for
+from pmsrom.krylov.review import Review, SchurCore, between_peaks
+
+# A range is chosen as if for this order where only a tolerance is given.
+USUAL_ORDER = 60
+# Below this product of residuals, the core's poles are the system's to about five digits.
+RESOLVED = 1e-5
+# Poles that are resolved so roughly show damping ratios up to this, even if they have none.
+UNDAMPED = 1e-7
+
+
+def narrowed(goal: Goal, now: SchurCore, found: Review, crowded: bool) -> Goal:
+    """`goal`, or the same within a band if it has no range and needs one. A `crowded` core has little room left."""
+    residual = between_peaks(found.residual)
+    if not goal.unrestricted or residual.max() <= RESOLVED:
+        return goal
+    reached = float(abs(found.grid.points[np.argmax(residual > RESOLVED)]))
+    poles = now.poles[(now.poles.imag > 0) & (abs(now.poles) < reached)]
+    ratios = abs(poles.real) / abs(poles)
+    undamped = np.sort(poles.imag[ratios < max(goal.axis_tol, UNDAMPED)])
+    undamped = undamped[np.diff(undamped, prepend=0) > 10 * UNDAMPED * undamped]
+    order = goal.order or USUAL_ORDER
+    spare = max(order - now.zeros, 4)
+    # Where every pole is on the axis, those that have not converged count too.
+    modes = len(now.poles) // 2 if now.core.lossless else len(undamped)
+    if modes > max(order / 2, MANY_MODES - 1) and len(undamped) > spare // 4:
+        return goal.within(range_for(np.sort(poles.imag), spare), pointwise=True)
+    if crowded and (ratios < RESONANT).sum() > order / 2 and residual.max() > 1:
+        # A damped model is followed along the whole axis for as long as the core may yet get there.
+        return goal.within(0.9 * reached, pointwise=False)
+    return goal
