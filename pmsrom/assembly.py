@@ -104,7 +104,7 @@ class Assembler:
 
     def _certificate(self, found: Outcome, notes: list[str], seconds: dict[str, float]) -> Certificate:
         goal, grown, exact = self._goal, self._grown, self._space.exact
-        notes = [*self._pencil.system.notes, *found.notes, *notes]
+        notes = [*self._pencil.system.notes, *grown.notes, *found.notes, *notes]
         if not grown.converged:
             notes.append(
                 f"The core stopped growing with an estimated error of {grown.error:.1e}, before it had converged. "

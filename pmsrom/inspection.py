@@ -11,12 +11,12 @@ import numpy as np
 from pmsrom.arrays import Array
 from pmsrom.dense.core import Core
 from pmsrom.dense.goal import Goal
-from pmsrom.dense.ladder import split_core
-from pmsrom.dense.split import AXIS_TOL, ZERO_TOL
+from pmsrom.dense.separation import separate
+from pmsrom.dense.split import AXIS_TOL
 from pmsrom.interop import as_system
 from pmsrom.model.certificate import pairs
 from pmsrom.model.report import Row, counted, listed, ports, table
-from pmsrom.options import checked_goal, checked_solver
+from pmsrom.options import DEFAULT_ZERO_TOL, checked_goal, checked_solver
 from pmsrom.systems import System
 
 # The core of a rough model of this order shows the lowest modes.
@@ -82,7 +82,7 @@ def inspect(
     system: System,
     *,
     axis_tol: float = AXIS_TOL,
-    zero_tol: float = ZERO_TOL,
+    zero_tol: float = DEFAULT_ZERO_TOL,
     solver: str | Callable[[float], Any] = "auto",
     options_prefix: str = "",
 ) -> Inspection:
@@ -98,8 +98,8 @@ def inspect(
     with guest(system.comm):
         pencil = Pencil(system, prefix, tidy=True)
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", Clock()) as shifted:
-            core = grow(shifted, goal, f"{prefix}axis_", lambda line: None).core
-        found = on_root(system.comm, lambda: _poles(core, goal))
+            grown = grow(shifted, goal, f"{prefix}axis_", lambda line: None)
+        found = on_root(system.comm, lambda: _poles(grown.core, grown.goal, grown.error))
     names = ("K", "damping", "M") if pencil.degree == 2 else ("A", "E")
     present = [term.power for term in pencil.terms if getattr(system, names[term.power]) is not None]
     return replace(
@@ -107,12 +107,13 @@ def inspect(
         unknowns=system.size,
         outputs=system.size if system.Ct is None else system.Ct.shape[1],
         matrices={names[power]: _SHAPES[pencil.given_parity[power]] for power in present},
-        notes=tuple(system.notes),
+        notes=(*system.notes, *grown.notes, *found.notes),
     )
 
 
-def _poles(core: Core, goal: Goal) -> Inspection:
-    linear, parts = split_core(core, goal)
+def _poles(core: Core, goal: Goal, error: float) -> Inspection:
+    found = separate(core, goal, error)
+    linear, parts = found.linear, found.parts
     spectrum = parts.spectrum
     order = np.argsort(abs(spectrum.poles))
     poles, converged, on_axis = spectrum.poles[order], spectrum.converged[order], spectrum.on_axis[order]
@@ -129,5 +130,5 @@ def _poles(core: Core, goal: Goal) -> Inspection:
         decaying=poles[converged & ~on_axis & (poles.real < 0)],
         unstable=np.linalg.eigvals(parts.unstable.A).astype(complex),
         near_zero=np.r_[linear.close, parts.close_to_zero],
-        notes=(),
+        notes=found.notes,
     )

@@ -9,9 +9,18 @@ import numpy as np
 
 from pmsrom.arrays import real_array
 from pmsrom.dense.goal import Goal
+from pmsrom.dense.split import ZERO_TOL
 from pmsrom.errors import InputError
 
 SOLVERS = ("auto", "direct", "iterative")
+
+
+class _Default(float):
+    """A default value, which can be told from the same number given by the user."""
+
+
+# The data's own precision may raise this one.
+DEFAULT_ZERO_TOL: float = _Default(ZERO_TOL)
 
 
 def checked_order(order: Any) -> int:
@@ -55,4 +64,5 @@ def checked_goal(
         0.0 if zero_tol == 0 else _between(zero_tol, "zero_tol", 1),
         bool(keep_unstable),
         pointwise=band is not None and horizon is None,
+        zero_tol_given=not isinstance(zero_tol, _Default),
     )

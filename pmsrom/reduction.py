@@ -8,11 +8,11 @@ from functools import partial
 from typing import Any
 
 from pmsrom.dense.ladder import climb
-from pmsrom.dense.split import AXIS_TOL, ZERO_TOL
+from pmsrom.dense.split import AXIS_TOL
 from pmsrom.errors import ToleranceError
 from pmsrom.interop import as_system
 from pmsrom.model import ReducedModel
-from pmsrom.options import checked_goal, checked_solver
+from pmsrom.options import DEFAULT_ZERO_TOL, checked_goal, checked_solver
 from pmsrom.systems import System
 
 _log = logging.getLogger("pmsrom")
@@ -26,7 +26,7 @@ def reduce(
     band: tuple[float, float] | None = None,
     horizon: float | None = None,
     axis_tol: float = AXIS_TOL,
-    zero_tol: float = ZERO_TOL,
+    zero_tol: float = DEFAULT_ZERO_TOL,
     keep_unstable: bool = False,
     solver: str | Callable[[float], Any] = "auto",
     options_prefix: str = "",

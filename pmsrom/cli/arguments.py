@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from typing import Any, NoReturn
 
 from pmsrom.atomic import check_writable
-from pmsrom.dense.split import AXIS_TOL, ZERO_TOL
+from pmsrom.dense.split import AXIS_TOL
 from pmsrom.errors import InputError
-from pmsrom.options import SOLVERS
+from pmsrom.options import DEFAULT_ZERO_TOL, SOLVERS
 
 
 class Parser(argparse.ArgumentParser):
@@ -77,7 +77,7 @@ def band(options: argparse.Namespace) -> tuple[float, float] | None:
 def add_decisions(group: Any) -> None:
     for flag, default, meaning in (
         ("--axis-tol", AXIS_TOL, "poles with a damping ratio below X are undamped"),
-        ("--zero-tol", ZERO_TOL, "motions with a stiffness ratio below X are rigid"),
+        ("--zero-tol", DEFAULT_ZERO_TOL, "motions with a stiffness ratio below X are rigid"),
     ):
         group.add_argument(
             flag, type=non_negative, default=default, metavar="X", help=f"{meaning} (default: {default:g})"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -14,6 +14,7 @@ from pmsrom.dense import oscillators
 from pmsrom.dense.balancing import balance
 from pmsrom.dense.goal import Goal, Grid
 from pmsrom.dense.gramians import gramian_factor, real_factor
+from pmsrom.dense.refit import mirrored
 from pmsrom.dense.resolvent import Resolvent
 from pmsrom.dense.statespace import Part
 
@@ -96,15 +97,15 @@ def oscillating_choices(
     return _frontier(families, limit, enough)
 
 
-def stable_choices(part: Part, goal: Goal, grid: Grid, limit: int, enough: float) -> list[Choice]:
-    """Inner-product projections of `part`. Only stable ones are offered."""
+def stable_choices(part: Part, goal: Goal, grid: Grid, limit: int, enough: float, fitted: bool) -> list[Choice]:
+    """Inner-product projections of `part`. Only stable ones are offered, or those that a `fitted` part can mend."""
     if not part.order:
         return [Choice(part, part, 0.0, 0.0)]
     families = [_balanced_truncations(part, grid, goal.unrestricted)]
     if not goal.unrestricted:
         for kept, rest in _divisions(part, goal, grid, enough):
             for bases in (_sampled_balancing, _modal_projection):
-                families.append(_projections(kept, rest, bases, goal, grid))
+                families.append(_projections(kept, rest, bases, goal, grid, fitted))
     return _frontier(families, limit, enough)
 
 
@@ -179,14 +180,18 @@ def _modal_projection(part: Part, grid: Grid) -> Part | None:
     return modal.project(basis, basis)
 
 
-def _projections(kept: Part, rest: Part, bases: Method, goal: Goal, grid: Grid) -> Iterator[Choice]:
+def _projections(kept: Part, rest: Part, bases: Method, goal: Goal, grid: Grid, fitted: bool) -> Iterator[Choice]:
     ordered = bases(rest, grid) if rest.order else rest
     if ordered is None:
         return
     target, resonances = grid.response(rest), goal.resonates(_poles(rest)).sum()
+    states = grid.response(replace(rest, C=np.eye(rest.order))) if fitted else target
     for order in range(min(ordered.order, goal.limit - kept.order) + 1):
         leading = ordered.select(slice(order))
         poles = _poles(leading)
+        if fitted and not _decays(poles):
+            leading = mirrored(leading, rest, states, grid)
+            poles = _poles(leading)
         # A resonance that the system lacks can hide between the grid.
         if _decays(poles, goal.axis_tol) and goal.resonates(poles).sum() <= resonances:
             yield Choice(kept, leading, grid.error(target - grid.response(leading)))

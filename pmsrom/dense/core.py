@@ -19,7 +19,8 @@ NOISE_FLOOR = 1e-10
 MASSLESS = 1e-15
 
 
-def _at(point: complex, coefficients: Sequence[Array]) -> Array:
+def at(point: complex, coefficients: Sequence[Array]) -> Array:
+    """The polynomial with these coefficients, at `point`."""
     return np.asarray(sum(point**k * term for k, term in enumerate(coefficients)))
 
 
@@ -54,7 +55,7 @@ class Side:
         """The Galerkin solutions within `span` at each point, for every port. Their residuals have low rank."""
         span = self.span
         operator, load = [span.T @ term @ span for term in self.operator], [span.T @ term for term in self.load]
-        found = [span @ solve(_at(point, operator), _at(point, load)) for point in points]
+        found = [span @ solve(at(point, operator), at(point, load)) for point in points]
         return np.nan_to_num(np.stack(found), posinf=0, neginf=0)
 
     def residual(self, points: Array, states: Array, columns: Array | None = None) -> Array:
@@ -70,7 +71,7 @@ class Core:
     The columns of the load are the `inputs` inputs and then, if there is one, the initial state, whose
     displacement is the last column of `displacement`. `magnitudes[k][i]` is about |v_i|' |P_k| |v_i|.
     `fastest` bounds the system's poles roughly. An `exact` core is the whole system, and an `algebraic` system has
-    equations without a highest derivative.
+    equations without a highest derivative. A `penalised` one has poles far beyond `fastest` that stand for constraints.
     """
 
     primal: Side
@@ -85,6 +86,7 @@ class Core:
     symmetric: bool
     algebraic: bool
     whole_state: bool
+    penalised: bool
 
     @property
     def size(self) -> int:
@@ -105,12 +107,26 @@ class Core:
         signs = [(-1) ** (self.degree - k) for k in range(self.degree + 1)]
         return all(np.array_equal(term, sign * term.T) for term, sign in zip(self.primal.operator, signs))
 
+    @property
+    def scales(self) -> tuple[Array, Array]:
+        """The square roots of the magnitudes of the lowest and the highest term, for each basis vector."""
+        return scales(self.magnitudes[0], self.magnitudes[-1], 0.0 if self.exact else NOISE_FLOOR)
+
+    def stiffness_ratios(self) -> Array:
+        """The singular values of the lowest term beside its own entries, ascending."""
+        stiff = self.scales[0]
+        return la.svdvals(self.primal.operator[0] / np.outer(stiff, stiff))[::-1]
+
     def response(self, point: complex, columns: Array, size: int | None = None) -> Array:
         """The response to the loads times `columns` by one dense solve, on the first `size` vectors of the basis."""
-        head, load = slice(size), _at(point, self.primal.load) @ columns
-        state = solve(_at(point, [term[head, head] for term in self.primal.operator]), load[head])
+        head, load = slice(size), at(point, self.primal.load) @ columns
+        state = solve(at(point, [term[head, head] for term in self.primal.operator]), load[head])
+        return self.outputs(point, state, columns)
+
+    def outputs(self, point: complex, state: Array, columns: Array) -> Array:
+        """The outputs of a solution at `point` for the loads times `columns`, which may lack the last rows."""
         direct = self.feedthrough - (self.readers[1] @ self.displacement if self.degree == 2 else 0)
-        return _at(point, self.readers)[:, head] @ state + direct @ columns
+        return at(point, self.readers)[:, : len(state)] @ state + direct @ columns
 
     def rounding(self, points: Array, states: Array) -> Array:
         """The size of the residual that rounding alone leaves for each of `states`."""
@@ -133,26 +149,28 @@ class Core:
 class Linearisation:
     """The core in first-order form. `trial` takes its states to the basis: one block per derivative.
 
-    `test` does the same for its equations, and `close` lists stiffness ratios near `zero_tol`.
+    `test` does the same for its equations, `close` lists stiffness ratios near `zero_tol`, and `zeroed` is the largest
+    one below it.
     """
 
     system: Descriptor
     trial: list[Array]
     test: Array
     close: Array
+    zeroed: float = 0.0
 
 
 def linearise(core: Core, zero_tol: float) -> Linearisation:
     size, P = core.size, core.primal.operator
-    stiff, heavy = scales(core.magnitudes[0], core.magnitudes[-1], 0.0 if core.exact else NOISE_FLOOR)
+    stiff, heavy = core.scales
     if core.degree == 1:
         system = Descriptor(P[1], -P[0], core.primal.load[0], core.readers[0], stiff, heavy)
         return Linearisation(system, [np.eye(size)], np.eye(size), np.zeros(0))
-    X, (K, G, M), close = np.eye(size), P, np.zeros(0)
+    X, (K, G, M), ratios = np.eye(size), P, np.zeros(0)
     modes = _modes(K, M, stiff / heavy)
     if modes is not None:
         X = modes
-        (K, G, M), close = _without_noise([X.T @ matrix @ X for matrix in P], X, core, stiff, heavy, zero_tol)
+        (K, G, M), ratios = _without_noise([X.T @ matrix @ X for matrix in P], X, core, stiff, heavy, zero_tol)
         stiff, heavy = _modal_scales(abs(np.diag(K)), abs(np.diag(M)), np.median(stiff / heavy))
     # The states are stiff * q and heavy * q', whose squares are about the energies.
     rate, zero = stiff / heavy, np.zeros((size, size))
@@ -162,7 +180,9 @@ def linearise(core: Core, zero_tol: float) -> Linearisation:
     B = np.vstack([stiff[:, None] * solve(X, core.displacement), (X / heavy).T @ force])
     trial = [np.hstack([X / stiff, zero]), np.hstack([zero, X / heavy])]
     C = np.asarray(sum(reader @ block for reader, block in zip(core.readers, trial)))
-    return Linearisation(Descriptor(E, A, B, C, np.sqrt(np.tile(rate, 2)), np.ones(2 * size)), trial, trial[1], close)
+    system = Descriptor(E, A, B, C, np.sqrt(np.tile(rate, 2)), np.ones(2 * size))
+    close = ratios[(ratios > zero_tol / 10) & (ratios < zero_tol * CLOSE)]
+    return Linearisation(system, trial, trial[1], close, ratios[ratios <= zero_tol].max(initial=0))
 
 
 def _modes(K: Array, M: Array, rates: Array) -> Array | None:
@@ -192,7 +212,7 @@ def _without_noise(
             noise = zero_tol * (core.magnitudes[1] @ X[:, null] ** 2).max() + zero_tol**2 * abs(G).max()
             U, values, Vt = la.svd(G[np.ix_(null, null)])
             G[np.ix_(null, null)] = U * np.where(values > noise, values, 0) @ Vt
-    return [K, G, M], ratio[(ratio > zero_tol / 10) & (ratio < zero_tol * CLOSE)]
+    return [K, G, M], ratio
 
 
 def _modal_scales(stiffness: Array, mass: Array, fallback: float) -> tuple[Array, Array]:

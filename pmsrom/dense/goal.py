@@ -17,13 +17,27 @@ OFFSET = 1e-4
 RESONANT = 0.1
 # With more ports than this, each sample probes so many random combinations of them.
 WIDTH = 8
+# At a zero of the response no relative error can be had, so errors are relative to at least this share of it.
+FAINTEST = 1e-10
 # The order up to which a tolerance is pursued when none is given.
 MOST_STATES = 200
 
 
 @dataclass(frozen=True)
+class Precision:
+    """The relative `rounding` of data that are held to a precision of this `name`."""
+
+    rounding: float
+    name: str
+
+
+@dataclass(frozen=True)
 class Goal:
-    """The options of `reduce`. pmsrom picked a `chosen` band; `pointwise` errors are relative at each frequency."""
+    """The options of `reduce`, and what is learnt about the range.
+
+    pmsrom picked a `chosen` band, and `pointwise` errors are relative at each frequency. `precision` is that of the
+    stiffness, if it is less than double. Below the frequency `floor`, poles at zero leave a solve no digit.
+    """
 
     order: int | None
     tol: float | None
@@ -34,6 +48,9 @@ class Goal:
     keep_unstable: bool
     chosen: bool = False
     pointwise: bool = False
+    zero_tol_given: bool = False
+    precision: Precision | None = None
+    floor: float = 0.0
 
     @property
     def limit(self) -> int:
@@ -73,12 +90,13 @@ class Goal:
         slowest = float(abs(poles).min(initial=fastest))
         low, high = self.band or (0.0, 10 * fastest)
         line = self.line
-        bottom = max(low, line / 4 if line and not self.band else min(slowest, high / 4) / 4)
+        bottom = max(low, line / 4 if line and not self.band else min(max(slowest, 4 * self.floor), high / 4) / 4)
         high = max(high, 100 * line) if not self.band else high
         grid = [np.geomspace(bottom, high, 2 + int(density * min(np.log10(high / bottom), 30)))]
         if self.band:
             grid.append(np.linspace(bottom, high, 5 * density)[1:-1])
         peaks = poles[(poles.imag > 0) & (abs(poles.real) < RESONANT * abs(poles)) & self.covers(poles.imag)]
+        peaks = peaks[peaks.imag >= self.floor]
         if line:
             grid += [abs(peaks.imag + side * (line + abs(peaks.real))) for side in (-3, -1, 0, 1, 3)]
         else:
@@ -104,7 +122,8 @@ def sizes(responses: Array) -> Array:
 class Grid:
     """Points, the input `columns` and output `rows` probed at each, and what errors there are relative to.
 
-    The error of a model is the largest relative error or, with `mean`, their root mean square.
+    The error of a model is the largest relative error or, with `mean`, their root mean square. On an
+    `anchored` grid a part's response counts from its static value, which the feedthrough makes good.
     """
 
     points: Array
@@ -112,9 +131,11 @@ class Grid:
     rows: Array
     scale: Array
     mean: bool
+    anchored: bool = False
 
     def response(self, part: Part) -> Array:
-        return response(part.A, part.B, part.C, self.points, self.columns)
+        found = response(part.A, part.B, part.C, self.points, self.columns)
+        return found - part.C @ part.steady @ self.columns if self.anchored else found
 
     def total(self, relative: Array) -> float:
         return float(np.sqrt(np.mean(relative**2)) if self.mean else relative.max())
@@ -159,5 +180,8 @@ def error_scale(goal: Goal, points: Array, size: Array, peak: float) -> Array:
     if goal.horizon:
         spacing = np.gradient(points.imag)
         return np.sqrt(spacing @ size**2 / (spacing * len(points)))
-    # At a zero of the response no relative error can be had.
-    return np.maximum(size, 1e-10 * size.max() if goal.pointwise else max(peak, 1e-10 * np.median(size), 1e-300))
+    if not goal.pointwise:
+        return np.maximum(size, max(peak, FAINTEST * np.median(size), 1e-300))
+    # What grows towards zero frequency, as rigid motion does, sets no scale for the frequencies above it.
+    fading = np.minimum(abs(points) / abs(points)[:, None], 1) ** 2
+    return np.maximum(size, FAINTEST * (fading * size).max(1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.linalg as la
@@ -11,13 +11,13 @@ import scipy.linalg as la
 from pmsrom.arrays import Array
 from pmsrom.dense import oscillators, rigid
 from pmsrom.dense.choices import Choice, oscillating_choices, stable_choices
-from pmsrom.dense.core import Core, Linearisation, linearise
-from pmsrom.dense.goal import Goal, Grid, combinations, error_scale, probe_columns, sizes
-from pmsrom.dense.gramians import is_definite
+from pmsrom.dense.core import Core, Linearisation
+from pmsrom.dense.goal import Goal, Grid
 from pmsrom.dense.refit import refit
-from pmsrom.dense.resolvent import Resolvent, response
+from pmsrom.dense.resolvent import response
 from pmsrom.dense.samples import Comparison, Sample
-from pmsrom.dense.split import SAME_FREQUENCY, Parts, split
+from pmsrom.dense.separation import Separation, separate
+from pmsrom.dense.split import SAME_FREQUENCY, Parts
 from pmsrom.dense.statespace import Part
 from pmsrom.errors import OrderError, UnstableError
 
@@ -29,8 +29,6 @@ ROUNDING = 1e-14
 MERGING = (SAME_FREQUENCY, 1e-8, 1e-6, 1e-4)
 # From this many undamped frequencies on, a model that cannot hold them all gets a range rather than an error.
 MANY_MODES = 6
-# Grid per decade.
-DENSITY = 16
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,11 @@ class Rung:
     order: int
     error: float
     measured: float = 0.0
+    static: Array = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def pieces(self) -> list[Part]:
+        return [part for choice in (self.oscillating, self.stable) for part in (choice.kept, choice.projected)]
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Ladder:
     linear: Linearisation
     parts: Parts
     zero: Part
-    D: Array
+    feedthrough: Array
     rungs: list[Rung]
     floor: float
     peak: float
@@ -73,28 +76,13 @@ class Ladder:
         return next((rung for rung in fitting if tol and rung.error <= tol), fitting[-1])
 
 
-def split_core(core: Core, goal: Goal) -> tuple[Linearisation, Parts]:
-    linear = linearise(core, goal.zero_tol)
-
-    def residuals(poles: Array, right: Array, left: Array) -> tuple[Array, Array]:
-        return core.pole_residuals(poles, linear.trial[0] @ right, linear.test @ left)
-
-    parts = split(linear.system, goal.axis_tol, goal.zero_tol, residuals, np.inf if core.exact else core.fastest)
-    if parts.spurious.order and core.symmetric and not core.algebraic and is_definite(core.primal.operator[-1]):
-        # With a definite mass a symmetric projection cannot invent an instability, converged or not.
-        parts = replace(parts, unstable=Part.join([parts.unstable, parts.spurious]), spurious=parts.spurious.empty())
-    return linear, parts
-
-
 def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) -> Ladder:
-    """Reduce `core`, which is itself within `core_error` of the system."""
-    linear, parts = split_core(core, goal)
+    """Reduce `core`, which is within `core_error` of the system, and measure each model at the `samples`."""
+    found = separate(core, goal, core_error)
+    linear, parts, grid, notes = found.linear, found.parts, found.grid, list(found.notes)
     if parts.unstable.order and not goal.keep_unstable:
         raise _unstable(parts.unstable)
-    D = core.feedthrough + linear.system.C @ parts.static
-    notes: list[str] = []
-    grid, whole, peak = _sample(core, linear, parts, D, goal)
-    zero = rigid.minimal(parts.zero, abs(grid.points[0]), WEIGHTLESS * grid.scale[0])
+    zero = _visible_zero(core, found)
     if core.degree == 1 and zero.A.any():
         notes.append(
             "The zero part is a Jordan block, like rigid motion. Rounding can draw very slow poles into one; "
@@ -109,40 +97,55 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
         ringing = la.eigvals(parts.stable.A).imag if parts.stable.order else np.zeros(0)
         top = range_for(np.sort(np.r_[kept.frequencies, ringing[ringing > 0]]), spare)
         return climb(core, goal.within(top, pointwise=True), core_error, samples)
-    stable, axis = parts.stable, parts.oscillating
-    if parts.spurious.order and goal.band:
-        stable, axis = _repaired(parts, goal.band, grid, max(core_error, ROUNDING), notes)
+    stable, axis, fitted = _repaired(found, goal, max(core_error, ROUNDING), notes)
+    if fitted:
         kept, rest = _divide(axis, goal, grid, weightless, spare, [])
     if kept.order > spare:
         raise _too_small(goal.limit, zero.order, kept.order, parts.unstable.order)
 
-    modelled = sum(grid.response(part) for part in (zero, kept, rest, stable, parts.unstable)) + D @ grid.columns
-    floor = core_error + grid.error(whole - modelled) + ROUNDING
-    enough = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / 4)
-    comparison = Comparison(samples, core, goal, grid)
+    # Where there is a feedthrough anyway, it makes good the static response of all that is left out.
+    anchored = bool(goal.band and not goal.band[0] and not goal.horizon and (found.D.any() or parts.beyond))
+    level = sum(part.trial @ part.steady for part in (parts.oscillating, parts.stable, parts.spurious) if anchored)
+
+    def static(pieces: Sequence[Part]) -> Array:
+        return parts.static + level - sum(part.trial @ part.steady for part in pieces if anchored)
+
+    def feedthrough(pieces: Sequence[Part]) -> Array:
+        return core.feedthrough + linear.system.C @ static(pieces)
+
+    modelled = sum(grid.response(part) for part in (zero, kept, rest, stable, parts.unstable))
+    lost = grid.error(found.whole - modelled - feedthrough([kept, rest, stable]) @ grid.columns)
+    floor = core_error + max(lost, found.error) + ROUNDING
+    enough, grid = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / 4), replace(grid, anchored=anchored)
+    comparison = Comparison(found.checks if core.exact else samples, core, goal, grid, found.precision)
     rungs = _share(
         oscillating_choices(kept, rest, goal, grid, spare, enough),
-        stable_choices(stable, goal, grid, spare - kept.order, enough),
+        stable_choices(stable, goal, grid, spare - kept.order, enough, fitted),
         goal.limit - spare,
         floor,
-        lambda pieces: comparison.error([zero, parts.unstable, *pieces], D),
+        lambda pieces: comparison.error([zero, parts.unstable, *pieces], feedthrough(pieces)),
     )
-    rungs = [rung for rung in rungs if rung.order <= goal.limit]
-    return Ladder(goal, linear, parts, zero, D, rungs, floor, peak, stable is not parts.stable, notes, len(comparison.samples))
+    rungs = [replace(rung, static=static(rung.pieces)) for rung in rungs if rung.order <= goal.limit]
+    return Ladder(goal, linear, parts, zero, core.feedthrough, rungs, floor, found.peak, fitted, notes, len(comparison.samples))
 
 
-def _sample(core: Core, linear: Linearisation, parts: Parts, D: Array, goal: Goal) -> tuple[Grid, Array, float]:
-    """The grid, the core's response at them, and the peak of its decaying part."""
-    system, poles = linear.system, parts.spectrum.poles
-    fastest = float(abs(poles).max()) if core.exact and len(poles) else core.fastest
-    points = goal.points(poles, fastest, DENSITY)
-    columns = probe_columns(goal, points, core.inputs, D.shape[1])
-    middle = np.sqrt(abs(points[0]) * abs(points[-1]))
-    whole = Resolvent(system.A, system.E, middle).states(points, system.B, columns, system.C)
-    whole = whole + core.feedthrough @ columns
-    peak = sizes(response(parts.stable.A, parts.stable.B, parts.stable.C, points, columns) + D @ columns).max()
-    scale = error_scale(goal, points, sizes(whole), peak)
-    return Grid(points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon)), whole, float(peak)
+def _visible_zero(core: Core, found: Separation) -> Part:
+    """The zero part without the states that no output sees or no input reaches, to within rounding.
+
+    Rounding mixes the other modes into a null vector, and so lends it a residue. That residue is the product of the
+    null vector, the rounding of the stiffness, and the solution for the other modes.
+    """
+    zero, point, linear = found.parts.zero, found.grid.points[:1], found.linear
+    if not zero.order:
+        return zero
+    others, weights = Part.join([found.parts.oscillating, found.parts.stable]), np.sqrt(core.magnitudes[0])[:, None]
+    columns, rows = found.grid.columns[:1], found.grid.rows[:1]
+    right, left = (
+        [la.norm(response(part.A, part.B, weights * linear.trial[0] @ part.trial, point, columns)) for part in (zero, others)],
+        [la.norm(response(part.A.T, part.C.T, weights * linear.test @ part.test, point, rows)) for part in (zero, others)],
+    )
+    lent = found.precision * (right[0] * left[1] + right[1] * left[0])
+    return rigid.minimal(zero, abs(point[0]), max(WEIGHTLESS * found.grid.scale[0], lent))
 
 
 def _divide(
@@ -176,22 +179,22 @@ def range_for(frequencies: Array, spare: int) -> float:
     return float(frequencies[last : last + 2].mean() if last >= 0 else frequencies[0] / 2)
 
 
-def _repaired(
-    parts: Parts, band: tuple[float, float], grid: Grid, negligible: float, notes: list[str]
-) -> tuple[Part, Part]:
-    """The stable and oscillating parts, with stand-ins for spurious poles that matter in the band."""
-    spectrum = parts.spectrum
+def _repaired(found: Separation, goal: Goal, negligible: float, notes: list[str]) -> tuple[Part, Part, bool]:
+    """The stable and oscillating parts, and whether they hold stand-ins for poles that no model may have."""
+    parts, grid, spectrum = found.parts, found.grid, found.parts.spectrum
     lossless = spectrum.converged.any() and spectrum.on_axis[spectrum.converged].all()
-    if not lossless and grid.error(grid.response(parts.spurious)) <= negligible:
-        return parts.stable, parts.oscillating
+    matters = parts.spurious.order and (lossless or grid.error(grid.response(parts.spurious)) > negligible)
+    if not goal.band or not (matters or parts.beyond):
+        return parts.stable, parts.oscillating, False
     notes.append(
         "The modes outside the band are represented by a least-squares fit, since the equations do not show their "
         "energy. The model has no test basis; an `energy` matrix gives it one."
     )
+    unwanted = Part.join([parts.stable, parts.spurious]) if lossless else parts.spurious
+    fitted = refit(unwanted, parts.beyond, found.linear.system.C, goal.band, grid.points, 0.0 if lossless else 0.05)
     if lossless:
-        fitted = refit(Part.join([parts.stable, parts.spurious]), band, grid.points, 0.0)
-        return parts.stable.empty(), Part.join([parts.oscillating, fitted])
-    return Part.join([parts.stable, refit(parts.spurious, band, grid.points, 0.05)]), parts.oscillating
+        return parts.stable.empty(), Part.join([parts.oscillating, fitted]), True
+    return Part.join([parts.stable, fitted]), parts.oscillating, True
 
 
 def _share(
@@ -207,7 +210,7 @@ def _share(
     for rung in sorted(pairs, key=lambda rung: (rung.order, rung.error)):
         if rungs and (rung.error >= rungs[-1].error or rung.order == rungs[-1].order):
             continue
-        measured = measure([part for one in (rung.oscillating, rung.stable) for part in (one.kept, one.projected)])
+        measured = measure(rung.pieces)
         if not rungs or measured < rungs[-1].error:
             rungs.append(replace(rung, error=max(rung.error, measured), measured=measured))
     return rungs

@@ -1,7 +1,8 @@
 """Replace poles of the core that the system lacks by harmless ones with the same effect in the band.
 
 A Galerkin core keeps the sign of the poles only where the equations show their energy. Otherwise its unconverged
-poles, which stand for everything outside the band, scatter to both sides of the axis.
+poles, which stand for everything outside the band, scatter to both sides of the axis. So do those that stand for the
+infinite poles of a circuit or a constraint.
 """
 
 from __future__ import annotations
@@ -10,30 +11,55 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.arrays import Array
+from pmsrom.dense.goal import Grid
 from pmsrom.dense.resolvent import Resolvent, response
+from pmsrom.dense.split import Beyond
 from pmsrom.dense.statespace import Part, rotations
 
 # Interpolation in 1 / s at this many Chebyshev points reaches rounding for poles a tenth outside the band.
 NODES = 24
+# Directions of a least-squares problem that are this weak are rounding.
+RANK = 1e-13
 
 
-def refit(part: Part, band: tuple[float, float], points: Array, damping: float) -> Part:
+def refit(part: Part, beyond: Beyond | None, C: Array, band: tuple[float, float], points: Array, damping: float) -> Part:
     """A part whose poles have this `damping` ratio and lie outside `band`, and whose states match at `points`.
 
-    It is a least-squares fit and no projection, so its test basis is zero.
+    It stands for `part` and for what lies `beyond`, in a parent whose outputs are `C`. It is a least-squares fit and
+    no projection, so its test basis is zero.
     """
     (low, high), ports = band, part.B.shape[1]
-    sizes, chebyshev = abs(Resolvent(part.A).poles), np.cos(np.pi / 2 * (np.arange(NODES) + 0.5) / NODES)
-    nodes = max(1.01 * high, 0.9 * sizes[sizes > high].min(initial=10 * high)) / chebyshev
-    if (sizes < low).any():
-        nodes = np.r_[0.99 * low * chebyshev[::-1], nodes]
+    sizes = abs(Resolvent(part.A).poles) if part.order else np.zeros(0)
+    nearest = max(1.01 * high, 0.9 * sizes[sizes > high].min(initial=beyond.radius if beyond else 10 * high))
+    count = NODES if part.order else NODES // 3
+    chebyshev = np.cos(np.pi / 2 * (np.arange(count) + 0.5) / count)
+    nodes = np.r_[0.99 * low * chebyshev[::-1] if (sizes < low).any() else [], nearest / chebyshev]
     A = rotations(nodes) - damping * np.diag(np.repeat(nodes, 2))
     load = np.kron(np.maximum(nodes, high), [0.0, 1.0])[:, None]
     shapes = response(A, load, np.eye(len(A)), points, np.ones((len(points), 1, 1)))[:, :, 0]
-    wanted = response(part.A, part.B, np.eye(part.order), points, np.tile(np.eye(ports), (len(points), 1, 1)))
-    wanted = wanted.transpose(0, 2, 1).reshape(len(points), -1)
-    weights = la.lstsq(np.vstack([shapes.real, shapes.imag]), np.vstack([wanted.real, wanted.imag]), cond=1e-13)[0]
-    trial = weights.reshape(len(A), ports, part.order).transpose(2, 1, 0).reshape(part.order, -1)
+    wanted = response(part.A, part.B, part.trial, points, np.tile(np.eye(ports), (len(points), 1, 1)))
+    wanted = wanted + beyond.states(points) if beyond else wanted
+    weights = _least_squares(shapes, wanted.transpose(0, 2, 1).reshape(len(points), -1))
+    trial = weights.reshape(len(A), ports, -1).transpose(2, 1, 0).reshape(len(part.trial), -1)
     identity = np.eye(ports)
-    lifted = part.trial @ trial
-    return Part(np.kron(identity, A), np.kron(identity, load), part.C @ trial, lifted, np.zeros_like(lifted))
+    return Part(np.kron(identity, A), np.kron(identity, load), C @ trial, trial, np.zeros_like(trial))
+
+
+def mirrored(reduced: Part, full: Part, states: Array, grid: Grid) -> Part:
+    """`reduced` with its growing poles mirrored to the left, and its outputs fitted to those of `full`.
+
+    `states` are those of `full` on the `grid`. The test basis is zero.
+    """
+    poles, vectors = la.eig(reduced.A)
+    A = la.lstsq(vectors.T, (vectors * (-abs(poles.real) + 1j * poles.imag)).T)[0].T.real
+    identity = np.eye(len(A))
+    own = grid.response(Part(A, reduced.B, identity, identity, identity))
+    shapes, wanted = (np.hstack(list(stack / grid.scale[:, None, None])).T for stack in (own, states))
+    lengths = np.maximum(la.norm(shapes, axis=0), 1e-300)
+    trial = _least_squares(shapes / lengths, wanted).T / lengths
+    return Part(A, reduced.B, full.C @ trial, full.trial @ trial, np.zeros_like(reduced.test))
+
+
+def _least_squares(shapes: Array, wanted: Array) -> Array:
+    """The real weights of complex `shapes` that come closest to `wanted`."""
+    return la.lstsq(np.vstack([shapes.real, shapes.imag]), np.vstack([wanted.real, wanted.imag]), cond=RANK)[0]

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.arrays import EPS, Array
-from pmsrom.dense.core import Core
-from pmsrom.dense.goal import Goal, Grid
-from pmsrom.dense.resolvent import response
+from pmsrom.dense.core import Core, at
+from pmsrom.dense.goal import Goal, Grid, combinations
+from pmsrom.dense.resolvent import factorise, response
 from pmsrom.dense.statespace import Part
 
 
@@ -48,27 +48,48 @@ class Sample:
         return float(max(difference - self.uncertainty(precision) * size, 0) / grid.scale_for(self.point, size))
 
 
+def port_columns(inputs: int, ports: int) -> Array:
+    """All loads or, of many, random combinations. An initial state keeps a column of its own."""
+    mixed = combinations(1, inputs)[0]
+    columns = np.eye(ports, mixed.shape[1] + ports - inputs, mixed.shape[1] - inputs)
+    columns[:inputs] = np.pad(mixed, ((0, 0), (0, ports - inputs)))
+    return columns
+
+
+def solve_core(core: Core, point: complex) -> Sample:
+    """A sample of `core`, by one dense solve. It is a true response of the system if the core is exact."""
+    columns, magnitudes = port_columns(core.inputs, core.feedthrough.shape[1]), at(abs(point), core.magnitudes)
+    scale = 1 / np.sqrt(np.where(magnitudes > 0, magnitudes, 1))[:, None]
+    factors = factorise(scale * at(point, core.primal.operator) * scale.T + 0j)
+    readers = at(point, core.readers).T @ combinations(1, len(core.feedthrough))[0]
+    right, left = (
+        la.lu_solve(factors, scale * load, trans=side, check_finite=False)
+        for side, load in enumerate((at(point, core.primal.load) @ columns, readers))
+    )
+    values = core.outputs(point, scale * right, columns)
+    condition = la.norm(abs(left).T @ abs(right), check_finite=False) / max(la.norm(values, check_finite=False), 1e-150)
+    return Sample(point, columns, scale * right if core.whole_state else values, float(condition))
+
+
 class Comparison:
-    """Measures models of a `core` at those of the `samples` that lie in the goal's range."""
+    """Measures models of a `core` at those `samples` that lie in the goal's range and have a digit left."""
 
     def __init__(self, samples: Sequence[Sample], core: Core, goal: Goal, grid: Grid, precision: float = EPS) -> None:
-        self.samples = [sample for sample in samples if goal.holds_at(sample.point)]
+        self.samples = [one for one in samples if goal.holds_at(one.point) and one.uncertainty(precision) < 1]
+        self.points = np.array([sample.point for sample in self.samples], complex)
+        self._columns = np.array([sample.columns for sample in self.samples])
         self._setting = core, goal, grid, precision
         # Models share most of their parts. Each is held, so that its id stays its own.
         self._known: dict[int, tuple[Part, Array]] = {}
 
     def error(self, parts: Sequence[Part], D: Array) -> float:
-        """The largest error of the sum of `parts` and the feedthrough `D`."""
+        """The largest error of the sum of `parts` and `D`, which is one matrix or one for each of the `points`."""
         if not self.samples:
             return 0.0
-        responses = np.sum([self._responses(part) for part in parts], axis=0)
-        return max(
-            sample.error(found + D @ sample.columns, *self._setting) for sample, found in zip(self.samples, responses)
-        )
+        responses = np.sum([self._responses(part) for part in parts], axis=0) + D @ self._columns
+        return max(sample.error(found, *self._setting) for sample, found in zip(self.samples, responses))
 
     def _responses(self, part: Part) -> Array:
         if id(part) not in self._known:
-            points = np.array([sample.point for sample in self.samples])
-            columns = np.array([sample.columns for sample in self.samples])
-            self._known[id(part)] = part, response(part.A, part.B, part.C, points, columns)
+            self._known[id(part)] = part, response(part.A, part.B, part.C, self.points, self._columns)
         return self._known[id(part)][1]

@@ -46,11 +46,30 @@ class Spectrum:
 
 
 @dataclass(frozen=True)
+class Beyond:
+    """The poles beyond `radius`, infinite ones too, whose states are trial (I + s T)^-1 loads.
+
+    They stay in this form because each alone may be ill-conditioned, while their sum is smooth and small.
+    """
+
+    T: Array
+    loads: Array
+    trial: Array
+    radius: float
+
+    def states(self, points: Array) -> Array:
+        """The states at each point, less their static value."""
+        moved = [solve(np.eye(len(self.T)) + s * self.T, -s * self.T @ self.loads) for s in points]
+        return self.trial @ np.reshape(moved, (len(points), *self.loads.shape))
+
+
+@dataclass(frozen=True)
 class Parts:
     """x = sum of trial z over the parts + static u.
 
     `zero.A` is exactly nilpotent and `oscillating.A` exactly skew. `unstable` includes Jordan blocks on the
-    axis. `spurious` holds poles right of the axis that the core has and the system lacks.
+    axis. `spurious` holds poles right of the axis that the core has and the system lacks. `zeroed` is the largest
+    scaled singular value that was taken for zero.
     """
 
     zero: Part
@@ -61,6 +80,8 @@ class Parts:
     static: Array
     spectrum: Spectrum
     close_to_zero: Array
+    zeroed: float
+    beyond: Beyond | None = None
 
 
 def split(
@@ -69,11 +90,13 @@ def split(
     zero_tol: float = ZERO_TOL,
     residuals: Residuals | None = None,
     fastest: float = np.inf,
+    far: float | None = None,
 ) -> Parts:
     """Block-diagonalise `system`.
 
     If it is a projection, `residuals(poles, right, left)` tells which poles are the parent's, and poles far
-    beyond `fastest` stand for algebraic equations.
+    beyond `fastest` stand for algebraic equations. With `far`, the poles beyond it are left together, and
+    their response may grow with frequency.
     """
     E, A = system.E, system.A
     zero = zero_chain(A, E, system.A_scale, zero_tol)
@@ -84,10 +107,10 @@ def split(
     rigid = system.part(zero.N, zero.trial, zero.test)
     empty, nothing = rigid.empty(), np.zeros(0)
     spectrum = Spectrum(nothing + 0j, nothing, nothing, nothing > 0, nothing > 0)
-    parts = Parts(rigid, empty, empty, empty, empty, _algebraic(system, infinite), spectrum, zero.close)
+    parts = Parts(rigid, empty, empty, empty, empty, _algebraic(system, infinite), spectrum, zero.close, zero.zeroed)
     if not right.shape[1]:
         return parts
-    return _Finite(system, right, left, fastest).split(parts, axis_tol, residuals)
+    return _Finite(system, right, left, fastest, far).split(parts, axis_tol, residuals)
 
 
 def _algebraic(system: Descriptor, infinite: Chain) -> Array:
@@ -106,10 +129,11 @@ def _algebraic(system: Descriptor, infinite: Chain) -> Array:
 class _Finite:
     """The pencil without its poles at zero and infinity, in ordered Schur form."""
 
-    def __init__(self, system: Descriptor, right: Array, left: Array, fastest: float) -> None:
-        self.system, self.right, self.left, self.fastest = system, right, left, fastest
+    def __init__(self, system: Descriptor, right: Array, left: Array, fastest: float, far: float | None) -> None:
+        self.system, self.right, self.left, self.fastest, self.far = system, right, left, fastest, far
         A, E = left.T @ system.A @ right, left.T @ system.E @ right
-        self.form = Resolvent(A, E, np.sqrt(fastest / la.norm(solve(A, E), 1)) if np.isfinite(fastest) else None)
+        top = far or fastest
+        self.form = Resolvent(A, E, np.sqrt(top / la.norm(solve(A, E), 1)) if np.isfinite(top) else None)
         values, duals, vectors = la.eig(self.form.S, left=True)
         order = _matching(self.form.values, values)
         self.vectors = right @ self.form.Q @ vectors[:, order]
@@ -123,8 +147,11 @@ class _Finite:
     def split(self, parts: Parts, axis_tol: float, residuals: Residuals | None) -> Parts:
         spectrum, noise = self._spectrum(axis_tol, residuals)
         fast = abs(self.form.poles) > 100 * self.fastest
-        if fast.any():
+        if self.far:
+            fast |= abs(self.form.poles) > self.far
+        elif fast.any():
             self._require_proper()
+        beyond = self._beyond(fast) if fast.any() else None
         oscillating, defective = self._oscillators(spectrum.poles, noise, spectrum.on_axis & ~fast)
         off_axis = ~spectrum.on_axis & ~fast
         growing = off_axis & (spectrum.poles.real > 0)
@@ -134,7 +161,8 @@ class _Finite:
             stable=self.part(off_axis & ~growing),
             unstable=self.part((growing & spectrum.converged) | defective),
             spurious=self.part(growing & ~spectrum.converged),
-            static=parts.static + self._static(fast),
+            static=parts.static + (beyond.trial @ beyond.loads if beyond else 0),
+            beyond=beyond if self.far else None,
             spectrum=Spectrum(*(values[~fast] for values in vars(spectrum).values())),
         )
 
@@ -151,7 +179,7 @@ class _Finite:
         noise = 8 * EPS * (A_size + size * E_size) / abs(overlap) + 2 * abs(poles - rough)
         right, left = residuals(poles, self.vectors, self.duals) if residuals else (0 * size, 0 * size)
         converged = (right * left <= CONVERGED) | (np.minimum(right, left) <= 1e3 * CONVERGED)
-        _require_decidable(poles, noise, converged & (size < 100 * self.fastest))
+        _require_decidable(poles, noise, converged & (size < (self.far or 100 * self.fastest)))
         noise = np.minimum(noise, MOST_NOISE * size)
         doubt = noise + converged * right * left * size
         on_axis = (abs(poles.real) <= axis_tol * size + doubt) & (rough.imag != 0)
@@ -196,14 +224,12 @@ class _Finite:
         if farther > 2.5 * far and far > 1e-3 * low:
             raise InputError(IMPROPER)
 
-    def _static(self, fast: Array) -> Array | float:
-        """The steady state of poles that only stand in for infinite ones."""
-        if not fast.any():
-            return 0.0
+    def _beyond(self, fast: Array) -> Beyond:
+        """The poles that only stand in for infinite ones, or lie far above the range."""
         block, right, left = self.form.subspace(fast)
         steady = np.eye(len(block)) - self.form.shift * block
-        level = solve(steady, left.T @ self.form.invert(self.left.T @ self.system.B))
-        return self.right @ right @ level
+        loads = solve(steady, left.T @ self.form.invert(self.left.T @ self.system.B))
+        return Beyond(solve(steady, block), loads, self.right @ right, self.far or self.fastest)
 
 
 def _matching(wanted: Array, found: Array) -> Array:

@@ -26,13 +26,14 @@ SINGULAR_PENCIL = (
 class Chain:
     """The Jordan chains of A - s E at s = 0: A trial = E trial N and test' E trial = I, with N exactly nilpotent.
 
-    `close` holds the scaled singular values that were near the tolerance.
+    `close` holds the scaled singular values that were near the tolerance, and `zeroed` the largest one below it.
     """
 
     N: Array
     trial: Array
     test: Array
     close: Array
+    zeroed: float = 0.0
 
     @classmethod
     def none(cls, size: int) -> Chain:
@@ -53,13 +54,14 @@ def zero_chain(A: Array, E: Array, scale: Array, tolerance: float) -> Chain:
     size, done, limit = len(A), 0, tolerance
     Q, Z, close = np.eye(size), np.eye(size), []
     levels: list[int] = []
+    zeroed = 0.0
     while not clearly_regular(A[done:, done:], limit):
         _, values, right = la.svd(A[done:, done:], lapack_driver="gesvd" if size < 50 else "gesdd")
         close += [value for value in values if limit / CLOSE * 100 < value < limit * CLOSE]
         count = int((values <= limit).sum())
         if not count:
             break
-        right = right[::-1].T
+        right, zeroed = right[::-1].T, max(zeroed, values[-count])
         image = E[done:, done:] @ right[:, :count]
         reach = la.norm(abs(E[done:, done:]) @ abs(right[:, :count]), axis=0)
         if not reach.all() or la.svdvals(image / reach)[-1] < 10 * EPS:
@@ -84,7 +86,7 @@ def zero_chain(A: Array, E: Array, scale: Array, tolerance: float) -> Chain:
         coupling = solve(A[tail, tail].T, (step @ (E[head, tail] + coupling @ E[tail, tail]) - A[head, tail]).T).T
     test = solve(E[head, head], Q[:, head].T + coupling @ Q[:, tail].T).T
     N = solve(E[head, head], A[head, head]) * np.less.outer(levels, levels)
-    return Chain(N + 0.0, Z[:, head] / scale[:, None], test / scale[:, None], np.array(close))
+    return Chain(N + 0.0, Z[:, head] / scale[:, None], test / scale[:, None], np.array(close), zeroed)
 
 
 def complement(constraints: Array) -> Array:

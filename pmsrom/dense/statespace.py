@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmsrom.arrays import Array
+from pmsrom.dense.resolvent import solve
 
 
 def block_diagonal(blocks: Sequence[Array]) -> Array:
@@ -42,6 +43,11 @@ class Part:
     def frequencies(self) -> Array:
         """The frequencies of a part whose `A` is made of `rotations`."""
         return np.diag(self.A, 1)[::2]
+
+    @property
+    def steady(self) -> Array:
+        """The state that each constant input holds, for a part with no pole at zero."""
+        return -solve(self.A, self.B)
 
     def project(self, trial: Array, test: Array, A: Array | None = None) -> Part:
         """The Petrov-Galerkin projection. Give `A` where test' A trial is known exactly."""

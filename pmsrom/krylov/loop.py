@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
@@ -22,6 +22,7 @@ from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import on_root
 from pmsrom.parallel.eigenspaces import axis_vectors
 from pmsrom.parallel.orthogonal import orthonormalise
+from pmsrom.parallel.precision import precision_of
 from pmsrom.parallel.shifted import ShiftedSolver
 
 Result = TypeVar("Result")
@@ -49,6 +50,23 @@ class Grown:
     residual: float = 0.0
     converged: bool = True
 
+    @property
+    def notes(self) -> Iterator[str]:
+        """What was made of rows and null spaces that are no part of the motion."""
+        pencil = self.space.pencil
+        if pencil.held:
+            yield f"Boundary rows that nothing drives ({pencil.held:,} of them) were held at zero, without their poles."
+        if pencil.penalised:
+            yield (
+                f"Rows with a penalty ({pencil.penalised:,} of them) were taken as constraints. Their own poles, "
+                f"far above {pencil.fastest:.1e} rad/s, are left out."
+            )
+        if self.space.singular:
+            yield (
+                "The equations leave part of the state undetermined, as unused nodes, a pressure without a level or "
+                "an ungauged potential do. No port touches that null space, so it was removed."
+            )
+
 
 def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[str], None]) -> Grown:
     """Build the core of the solver's pencil. Collective.
@@ -66,6 +84,7 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
         InputError: A port touches a null space of the whole pencil.
         ComputationError: A solve failed.
     """
+    goal = replace(goal, precision=precision_of(solver.pencil.stiffness))
     if solver.pencil.layout.size * solver.pencil.degree <= OWN_CORE:
         space = Space(solver.pencil, whole=True)
         return Grown(space, space.core(), goal, [])
@@ -83,7 +102,7 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
             if not _solve_residuals(space, solver, monitor.worst()[:1], goal):
                 break
             monitor.update()
-        shift, size = shifts.next(monitor.worst(), monitor.goal), space.size
+        shift, size = shifts.next(monitor.doubted() if agreed else monitor.worst(), monitor.goal), space.size
         report(f"core of {size} vectors; factorising at the shift {shift if shift.imag else shift.real:.3g}")
         solver.move(shift)
         samples.append(_join(space, solve_loads(solver)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -15,6 +16,7 @@ from pmsrom.dense.samples import Sample
 from pmsrom.errors import ComputationError
 from pmsrom.krylov.ranges import narrowed
 from pmsrom.krylov.review import Review, SchurCore, between_peaks, review
+from pmsrom.krylov.shifts import NOISY
 from pmsrom.krylov.space import Space
 
 Result = TypeVar("Result")
@@ -82,13 +84,17 @@ class Monitor:
         return self._space.size * self._space.pencil.degree / max(LARGEST, 4 * self.goal.limit)
 
     def worst(self) -> Array:
-        """The points where the residuals peak, worst first. Those that fall short lead, and of equals the lowest."""
-        import os
-        found, V = self.found, os.environ.get("V","0")
-        key = self.shortfall
-        if V == "1": key = np.where(key > 1, 1e300 * np.minimum(found.reach,1e7), key)
-        if V == "2": key = np.where(key > 1, 1e280 * np.minimum(found.residual,1e17), key)
-        return found.grid.points[np.argsort(-key * (found.rounding < 1e-5), kind="stable")]
+        """The points that fall short, from the largest residual down, and then the others."""
+        shortfall = self.shortfall
+        return self._ranked(np.where(shortfall > 1, 1 + np.log(np.maximum(self.residual, 1e-300)) + 700, np.minimum(shortfall, 1)))
+
+    def doubted(self) -> Array:
+        """The points from the largest shortfall down: where a sample is most likely to disagree."""
+        return self._ranked(self.shortfall)
+
+    def _ranked(self, badness: Array) -> Array:
+        """A sample that is mostly rounding tests nothing, so those points come last."""
+        return self.found.grid.points[np.lexsort([-badness, self.found.rounding > NOISY])]
 
     def restart_count(self) -> None:
         """Count `spent` from now."""
@@ -114,7 +120,8 @@ class Monitor:
         now, before = SchurCore.of(core, self.goal, self._middle), self._before
         found, self._before = review(now, before, self.goal), now
         goal = narrowed(self.goal, now, found, crowded=self.filled > 0.6)
-        return goal, found if goal is self.goal else review(now, before, goal), now.zeros
+        found = found if goal is self.goal else review(now, before, goal)
+        return replace(goal, floor=_floor(now, found, self._bottom)), found, now.zeros
 
     def miss(self, sample: Sample, size: int) -> float:
         """The error at `sample` of the core of the first `size` vectors, as far as the later ones remove it."""
@@ -138,3 +145,12 @@ class Monitor:
         error = np.maximum.reduce([found.error, cautious, 0.3 * rounding])
         residual = np.where(unsettled, self.residual, between_peaks(self.residual)).max()
         return found.grid.total(error if self.goal.horizon else error[~found.doubtful]), float(min(residual, 1))
+
+
+def _floor(now: SchurCore, found: Review, bottom: float) -> float:
+    """The frequency below which poles at zero leave a solve no digit, from the rounding at the first shift."""
+    if not now.zeros:
+        return 0.0
+    size = abs(found.grid.points)
+    index = min(int(np.searchsorted(size, bottom)), len(size) - 1)
+    return float(min(size[index] * between_peaks(found.rounding)[index] ** (1 / now.core.degree), bottom))

@@ -9,8 +9,9 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.arrays import Array
+from pmsrom.dense.core import at
 from pmsrom.dense.goal import combinations
-from pmsrom.dense.samples import Sample
+from pmsrom.dense.samples import Sample, port_columns
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import total
 from pmsrom.parallel.orthogonal import orthonormalise
@@ -30,14 +31,6 @@ class Solution:
     left: Array
 
 
-def port_columns(inputs: int, ports: int) -> Array:
-    """All loads or, of many, random combinations. An initial state keeps a column of its own."""
-    mixed = combinations(1, inputs)[0]
-    columns = np.eye(ports, mixed.shape[1] + ports - inputs, mixed.shape[1] - inputs)
-    columns[:inputs] = np.pad(mixed, ((0, 0), (0, ports - inputs)))
-    return columns
-
-
 def solve_loads(solver: ShiftedSolver) -> Solution:
     """Solve the system and its dual at the solver's shift. Collective."""
     pencil, point = solver.pencil, complex(solver.shift or 0)
@@ -48,14 +41,10 @@ def solve_loads(solver: ShiftedSolver) -> Solution:
         solved = _solve(solver, [*loads, *readers], transpose=False)
     else:
         solved = _solve(solver, loads, transpose=False) + _solve(solver, readers, transpose=True)
-    right, left = _at(point, solved[: len(loads)]), _at(point, solved[len(loads) :])
-    load = _at(point, [block.local for block in loads])
+    right, left = at(point, solved[: len(loads)]), at(point, solved[len(loads) :])
+    load = at(point, [block.local for block in loads])
     values = pencil.outputs(point, right, columns)
     return Solution(Sample(point, columns, values, *_errors(pencil, point, load, right, left, values)), right, left)
-
-
-def _at(point: complex, coefficients: Sequence[Array]) -> Array:
-    return np.asarray(sum(point**k * term for k, term in enumerate(coefficients)))
 
 
 def _solve(solver: ShiftedSolver, blocks: Sequence[Basis], transpose: bool) -> list[Array]:

@@ -168,6 +168,7 @@ class Space:
             pencil.symmetric,
             pencil.algebraic,
             pencil.whole_state,
+            pencil.penalised > 0,
         )
 
     def _regular(self, loads: list[Array], readers: list[Array]) -> tuple[list[Array], list[Array]]:

@@ -11,7 +11,7 @@ from pmsrom.arrays import Array
 from pmsrom.errors import ComputationError, InputError
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.boundary import Boundary, find_boundary, tidied
-from pmsrom.parallel.collective import largest
+from pmsrom.parallel.collective import largest, total
 from pmsrom.parallel.operator import Operator, identity
 from pmsrom.parallel.runtime import PETSc
 from pmsrom.parallel.scaling import Scales, equilibrate, geometric_mean, magnitude, ratio
@@ -74,6 +74,7 @@ class Pencil:
             self.terms = [replace(term, operator=new) for term, new in zip(self.terms, tidied(operators, self.boundary))]
             inputs = inputs * self.boundary.load_factors[:, None]
             readers = [part * self.boundary.reader_factors[:, None] for part in readers]
+        self.held, self.penalised = map(int, total(self.layout.comm, np.array([self.boundary.held.sum(), self.boundary.penalised.sum()])))
         self._scale(inputs, Basis.join(readers), rate)
         self.readers = [part * self.columns[:, None] for part in readers]
         self._set_loads(inputs * self.rows[:, None], rate or self.typical)

@@ -1,0 +1,154 @@
+"""Split a core so that its parts add up to it, as its own solves show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.arrays import EPS, Array
+from pmsrom.dense.core import Core, Linearisation, linearise
+from pmsrom.dense.goal import Goal, Grid, combinations, error_scale, probe_columns, sizes
+from pmsrom.dense.gramians import is_definite
+from pmsrom.dense.resolvent import Resolvent, response
+from pmsrom.dense.samples import Comparison, Sample, solve_core
+from pmsrom.dense.split import Parts, split
+from pmsrom.dense.statespace import Part
+from pmsrom.errors import ComputationError, Error, InputError
+
+# Points per decade of the grid on which models are compared with the core.
+DENSITY = 16
+# So many of them are solved for directly, as a check that owes nothing to a Schur form.
+CHECKS = 16
+# A split may cost this much accuracy, or as much as the core has lost already.
+HARMLESS = 1e-9
+# Seen from a band, poles beyond this multiple of its top make one smooth function, whatever they are.
+FAR = 4.0
+# Up to these stiffness ratios, a motion of the core may be a null vector that has not quite converged.
+NEARLY_NULL = (1e-11, 1e-9, 1e-7)
+# Rigid motions in rounded data lie at least this far below the first flexible one.
+GAP = 100.0
+
+
+@dataclass(frozen=True)
+class Separation:
+    """The `parts` of a core, its feedthrough `D`, and its response `whole` on the `grid`.
+
+    `peak` is that of the decaying part. `checks` are direct solves of the core, which the parts miss by `error`.
+    Stiffness ratios up to `precision` were taken for rounding.
+    """
+
+    linear: Linearisation
+    parts: Parts
+    D: Array
+    grid: Grid
+    whole: Array
+    peak: float
+    checks: list[Sample]
+    error: float
+    precision: float
+    notes: tuple[str, ...] = ()
+
+
+def separate(core: Core, goal: Goal, core_error: float) -> Separation:
+    """Split `core`, which is itself within `core_error` of the system.
+
+    The plain split is used if it reproduces the core. Otherwise the poles far above a band are left together, and
+    then motions that are nearly null are taken as null, provided that this does reproduce it.
+    """
+    zero_tol, notes = zero_tolerance(core, goal)
+    allowed, best, fault = max(core_error, HARMLESS), None, None
+    for tolerance, far in _ways(goal, zero_tol):
+        if tolerance != zero_tol and best and not best.parts.zero.order:
+            break
+        try:
+            found = _separation(core, goal, tolerance, far, tolerance == zero_tol)
+        except (InputError, ComputationError, la.LinAlgError) as caught:
+            fault = fault or caught
+            continue
+        if found.error <= allowed and not _undecided(found, goal):
+            best = found
+            break
+        if best is None or (found.error < best.error / 10 and tolerance == zero_tol):
+            best = found
+    if best is None:
+        raise fault if isinstance(fault, Error) else ComputationError(f"the core could not be split: {fault}")
+    return replace(best, notes=notes)
+
+
+def _ways(goal: Goal, zero_tol: float) -> Iterator[tuple[float, float | None]]:
+    for tolerance in (zero_tol, *(value for value in NEARLY_NULL if value > zero_tol and not goal.zero_tol_given)):
+        yield tolerance, None
+        if goal.band:
+            yield tolerance, FAR * goal.band[1]
+
+
+def _undecided(found: Separation, goal: Goal) -> bool:
+    """Whether a pole seems to grow at a rate so low that no solve has a digit left there."""
+    growing = [part.A for part in (found.parts.unstable, found.parts.spurious) if part.order]
+    return any(abs(la.eigvals(A)).min() < goal.floor for A in growing)
+
+
+def zero_tolerance(core: Core, goal: Goal) -> tuple[float, tuple[str, ...]]:
+    """The stiffness ratio up to which a motion is rigid, which the data's rounding may raise, and a note on that."""
+    if goal.zero_tol_given or not goal.precision:
+        return goal.zero_tol, ()
+    ratios, rounding = np.r_[core.stiffness_ratios(), np.inf], goal.precision.rounding
+    count = int((ratios <= rounding).sum())
+    if not count or ratios[count - 1] <= goal.zero_tol:
+        return goal.zero_tol, ()
+    seen = f"The stiffness seems to be rounded to {goal.precision.name}, which can cause stiffness ratios up to "
+    seen += f"{rounding:.0e}. "
+    if ratios[count] < GAP * ratios[count - 1]:
+        kept = "Some motions lie below that, but no gap sets them apart, so they were kept as they are given. "
+        return goal.zero_tol, (seen + kept + "If they are rigid, raise zero_tol or export more digits.",)
+    taken = f"Motions with ratios up to {ratios[count - 1]:.0e} were taken as rigid. If they are real, pass zero_tol."
+    return float(np.sqrt(GAP) * ratios[count - 1]), (seen + taken,)
+
+
+def split_core(core: Core, axis_tol: float, zero_tol: float, far: float | None = None) -> tuple[Linearisation, Parts]:
+    """The core in first-order form, and its parts. Poles beyond `far` stay together."""
+    linear = linearise(core, zero_tol)
+
+    def residuals(poles: Array, right: Array, left: Array) -> tuple[Array, Array]:
+        return core.pole_residuals(poles, linear.trial[0] @ right, linear.test @ left)
+
+    fastest = np.inf if core.exact and not (core.penalised or far) else core.fastest
+    parts = split(linear.system, axis_tol, zero_tol, residuals, fastest, far)
+    if parts.spurious.order and core.symmetric and not core.algebraic and is_definite(core.primal.operator[-1]):
+        # With a definite mass a symmetric projection cannot invent an instability, converged or not.
+        parts = replace(parts, unstable=Part.join([parts.unstable, parts.spurious]), spurious=parts.spurious.empty())
+    return linear, parts
+
+
+def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, trusted: bool) -> Separation:
+    """What a `trusted` tolerance sets to zero is rounding in the data. What another one does counts as error."""
+    linear, parts = split_core(core, goal.axis_tol, zero_tol, far)
+    system, poles = linear.system, parts.spectrum.poles
+    D = core.feedthrough + system.C @ parts.static
+    fastest = float(abs(poles).max()) if core.exact and len(poles) else core.fastest
+    points = goal.points(poles, fastest, DENSITY)
+    columns = probe_columns(goal, points, core.inputs, D.shape[1])
+    middle = np.sqrt(abs(points[0]) * abs(points[-1]))
+    whole = Resolvent(system.A, system.E, middle).states(points, system.B, columns, system.C)
+    whole = whole + core.feedthrough @ columns
+    peak = float(sizes(response(parts.stable.A, parts.stable.B, parts.stable.C, points, columns) + D @ columns).max())
+    scale = error_scale(goal, points, sizes(whole), peak)
+    grid = Grid(points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon))
+
+    checks = [solve_core(core, point) for point in _check_points(goal, points)]
+    precision = max(EPS, linear.zeroed, parts.zeroed)
+    precision = precision if trusted else min(precision, goal.zero_tol)
+    pieces = (parts.zero, parts.oscillating, parts.stable, parts.unstable, parts.spurious)
+    comparison = Comparison(checks, core, goal, grid, precision)
+    beyond = system.C @ parts.beyond.states(comparison.points) if parts.beyond else 0
+    return Separation(linear, parts, D, grid, whole, peak, checks, comparison.error(pieces, D + beyond), precision)
+
+
+def _check_points(goal: Goal, points: Array) -> Array:
+    """Some of the grid's `points`, and in a range that starts at zero the decades below them."""
+    spread = points[np.unique(np.linspace(0, len(points) - 1, CHECKS).astype(int))]
+    below = abs(points[0]) / 10.0 ** np.array([6, 4, 2, 1])
+    return np.r_[below[(below >= goal.floor) & goal.holds_at(below[0]) & (not goal.horizon)], spread]
