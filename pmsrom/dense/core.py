@@ -112,11 +112,6 @@ class Core:
         """The square roots of the magnitudes of the lowest and the highest term, for each basis vector."""
         return scales(self.magnitudes[0], self.magnitudes[-1], 0.0 if self.exact else NOISE_FLOOR)
 
-    def stiffness_ratios(self) -> Array:
-        """The singular values of the lowest term beside its own entries, ascending."""
-        stiff = self.scales[0]
-        return la.svdvals(self.primal.operator[0] / np.outer(stiff, stiff))[::-1]
-
     def response(self, point: complex, columns: Array, size: int | None = None) -> Array:
         """The response to the loads times `columns` by one dense solve, on the first `size` vectors of the basis."""
         head, load = slice(size), at(point, self.primal.load) @ columns

@@ -16,7 +16,7 @@ from pmsrom.dense.goal import Goal, Grid
 from pmsrom.dense.refit import refit
 from pmsrom.dense.resolvent import response
 from pmsrom.dense.samples import Comparison, Sample
-from pmsrom.dense.separation import Separation, separate
+from pmsrom.dense.separation import HARMLESS, Separation, separate
 from pmsrom.dense.split import SAME_FREQUENCY, Parts
 from pmsrom.dense.statespace import Part
 from pmsrom.errors import OrderError, UnstableError
@@ -82,7 +82,7 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     linear, parts, grid, notes = found.linear, found.parts, found.grid, list(found.notes)
     if parts.unstable.order and not goal.keep_unstable:
         raise _unstable(parts.unstable)
-    zero = _visible_zero(core, found)
+    zero = _visible_zero(core, found, core_error)
     if core.degree == 1 and zero.A.any():
         notes.append(
             "The zero part is a Jordan block, like rigid motion. Rounding can draw very slow poles into one; "
@@ -117,7 +117,8 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     lost = grid.error(found.whole - modelled - feedthrough([kept, rest, stable]) @ grid.columns)
     floor = core_error + max(lost, found.error) + ROUNDING
     enough, grid = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / 4), replace(grid, anchored=anchored)
-    comparison = Comparison(found.checks if core.exact else samples, core, goal, grid, found.precision)
+    floor += found.data_error
+    comparison = Comparison(found.checks.samples if core.exact else samples, core, goal, grid, found.precision)
     rungs = _share(
         oscillating_choices(kept, rest, goal, grid, spare, enough),
         stable_choices(stable, goal, grid, spare - kept.order, enough, fitted),
@@ -129,7 +130,7 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     return Ladder(goal, linear, parts, zero, core.feedthrough, rungs, floor, found.peak, fitted, notes, len(comparison.samples))
 
 
-def _visible_zero(core: Core, found: Separation) -> Part:
+def _visible_zero(core: Core, found: Separation, core_error: float) -> Part:
     """The zero part without the states that no output sees or no input reaches, to within rounding.
 
     Rounding mixes the other modes into a null vector, and so lends it a residue. That residue is the product of the
@@ -145,7 +146,12 @@ def _visible_zero(core: Core, found: Separation) -> Part:
         [la.norm(response(part.A.T, part.C.T, weights * linear.test @ part.test, point, rows)) for part in (zero, others)],
     )
     lent = found.precision * (right[0] * left[1] + right[1] * left[0])
-    return rigid.minimal(zero, abs(point[0]), max(WEIGHTLESS * found.grid.scale[0], lent))
+    weightless = WEIGHTLESS * found.grid.scale[0]
+    for negligible in (max(weightless, lent), weightless, weightless * WEIGHTLESS**0.5):
+        smaller = rigid.minimal(zero, abs(point[0]), negligible)
+        if found.error_with(smaller) <= 2 * max(found.error, min(core_error, HARMLESS), WEIGHTLESS):
+            return smaller
+    return zero
 
 
 def _divide(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
@@ -13,7 +14,8 @@ from pmsrom.dense.core import Core, Linearisation, linearise
 from pmsrom.dense.goal import Goal, Grid, combinations, error_scale, probe_columns, sizes
 from pmsrom.dense.gramians import is_definite
 from pmsrom.dense.resolvent import Resolvent, response
-from pmsrom.dense.samples import Comparison, Sample, solve_core
+from pmsrom.dense.rounding import RoundedZeros, rounded_zeros
+from pmsrom.dense.samples import Comparison, solve_core
 from pmsrom.dense.split import Parts, split
 from pmsrom.dense.statespace import Part
 from pmsrom.errors import ComputationError, Error, InputError
@@ -28,16 +30,15 @@ HARMLESS = 1e-9
 FAR = 4.0
 # Up to these stiffness ratios, a motion of the core may be a null vector that has not quite converged.
 NEARLY_NULL = (1e-11, 1e-9, 1e-7)
-# Rigid motions in rounded data lie at least this far below the first flexible one.
-GAP = 100.0
 
 
 @dataclass(frozen=True)
 class Separation:
     """The `parts` of a core, its feedthrough `D`, and its response `whole` on the `grid`.
 
-    `peak` is that of the decaying part. `checks` are direct solves of the core, which the parts miss by `error`.
-    Stiffness ratios up to `precision` were taken for rounding.
+    `peak` is that of the decaying part. `checks` holds direct solves of the core.
+    Stiffness ratios up to `precision` were taken for rounding, which in an export may have moved the response by
+    `data_error`.
     """
 
     linear: Linearisation
@@ -46,10 +47,21 @@ class Separation:
     grid: Grid
     whole: Array
     peak: float
-    checks: list[Sample]
-    error: float
+    checks: Comparison
     precision: float
+    data_error: float = 0.0
     notes: tuple[str, ...] = ()
+
+    @cached_property
+    def error(self) -> float:
+        """How far the parts miss the checks."""
+        return self.error_with(self.parts.zero)
+
+    def error_with(self, zero: Part) -> float:
+        """The same with another `zero` part."""
+        parts = self.parts
+        beyond = self.linear.system.C @ parts.beyond.states(self.checks.points) if parts.beyond else 0
+        return self.checks.error((zero, parts.oscillating, parts.stable, parts.unstable, parts.spurious), self.D + beyond)
 
 
 def separate(core: Core, goal: Goal, core_error: float) -> Separation:
@@ -58,13 +70,14 @@ def separate(core: Core, goal: Goal, core_error: float) -> Separation:
     The plain split is used if it reproduces the core. Otherwise the poles far above a band are left together, and
     then motions that are nearly null are taken as null, provided that this does reproduce it.
     """
-    zero_tol, notes = zero_tolerance(core, goal)
+    rounding = rounded_zeros(core, goal)
+    core, zero_tol = rounding.removed_from(core), rounding.zero_tol
     allowed, best, fault = max(core_error, HARMLESS), None, None
     for tolerance, far in _ways(goal, zero_tol):
         if tolerance != zero_tol and best and not best.parts.zero.order:
             break
         try:
-            found = _separation(core, goal, tolerance, far, tolerance == zero_tol)
+            found = _separation(core, goal, tolerance, far, rounding)
         except (InputError, ComputationError, la.LinAlgError) as caught:
             fault = fault or caught
             continue
@@ -75,7 +88,7 @@ def separate(core: Core, goal: Goal, core_error: float) -> Separation:
             best = found
     if best is None:
         raise fault if isinstance(fault, Error) else ComputationError(f"the core could not be split: {fault}")
-    return replace(best, notes=notes)
+    return replace(best, notes=rounding.notes, data_error=rounding.effect(best.parts, best.grid))
 
 
 def _ways(goal: Goal, zero_tol: float) -> Iterator[tuple[float, float | None]]:
@@ -89,23 +102,6 @@ def _undecided(found: Separation, goal: Goal) -> bool:
     """Whether a pole seems to grow at a rate so low that no solve has a digit left there."""
     growing = [part.A for part in (found.parts.unstable, found.parts.spurious) if part.order]
     return any(abs(la.eigvals(A)).min() < goal.floor for A in growing)
-
-
-def zero_tolerance(core: Core, goal: Goal) -> tuple[float, tuple[str, ...]]:
-    """The stiffness ratio up to which a motion is rigid, which the data's rounding may raise, and a note on that."""
-    if goal.zero_tol_given or not goal.precision:
-        return goal.zero_tol, ()
-    ratios, rounding = np.r_[core.stiffness_ratios(), np.inf], goal.precision.rounding
-    count = int((ratios <= rounding).sum())
-    if not count or ratios[count - 1] <= goal.zero_tol:
-        return goal.zero_tol, ()
-    seen = f"The stiffness seems to be rounded to {goal.precision.name}, which can cause stiffness ratios up to "
-    seen += f"{rounding:.0e}. "
-    if ratios[count] < GAP * ratios[count - 1]:
-        kept = "Some motions lie below that, but no gap sets them apart, so they were kept as they are given. "
-        return goal.zero_tol, (seen + kept + "If they are rigid, raise zero_tol or export more digits.",)
-    taken = f"Motions with ratios up to {ratios[count - 1]:.0e} were taken as rigid. If they are real, pass zero_tol."
-    return float(np.sqrt(GAP) * ratios[count - 1]), (seen + taken,)
 
 
 def split_core(core: Core, axis_tol: float, zero_tol: float, far: float | None = None) -> tuple[Linearisation, Parts]:
@@ -123,8 +119,8 @@ def split_core(core: Core, axis_tol: float, zero_tol: float, far: float | None =
     return linear, parts
 
 
-def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, trusted: bool) -> Separation:
-    """What a `trusted` tolerance sets to zero is rounding in the data. What another one does counts as error."""
+def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, rounding: RoundedZeros) -> Separation:
+    """Only what the data's own tolerance sets to zero is rounding. What a larger one does counts as error."""
     linear, parts = split_core(core, goal.axis_tol, zero_tol, far)
     system, poles = linear.system, parts.spectrum.poles
     D = core.feedthrough + system.C @ parts.static
@@ -139,12 +135,8 @@ def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, trus
     grid = Grid(points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon))
 
     checks = [solve_core(core, point) for point in _check_points(goal, points)]
-    precision = max(EPS, linear.zeroed, parts.zeroed)
-    precision = precision if trusted else min(precision, goal.zero_tol)
-    pieces = (parts.zero, parts.oscillating, parts.stable, parts.unstable, parts.spurious)
-    comparison = Comparison(checks, core, goal, grid, precision)
-    beyond = system.C @ parts.beyond.states(comparison.points) if parts.beyond else 0
-    return Separation(linear, parts, D, grid, whole, peak, checks, comparison.error(pieces, D + beyond), precision)
+    precision = min(max(EPS, linear.zeroed, parts.zeroed, rounding.ratio), max(rounding.zero_tol, EPS))
+    return Separation(linear, parts, D, grid, whole, peak, Comparison(checks, core, goal, grid, precision), precision)
 
 
 def _check_points(goal: Goal, points: Array) -> Array:

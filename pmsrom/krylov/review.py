@@ -70,10 +70,10 @@ class Review:
         return np.minimum(self.change, 10 * self.reach)
 
 
-def between_peaks(values: Array) -> Array:
-    """The least of each value and its neighbours."""
-    padded = np.pad(values, 2, mode="edge")
-    return np.lib.stride_tricks.sliding_window_view(padded, 5).min(1)
+def between_peaks(values: Array, reach: int = 2) -> Array:
+    """The least of each value and so many neighbours on each side."""
+    padded = np.pad(values, reach, mode="edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1).min(1)
 
 
 def review(now: SchurCore, before: SchurCore | None, goal: Goal) -> Review:
@@ -85,7 +85,8 @@ def review(now: SchurCore, before: SchurCore | None, goal: Goal) -> Review:
     states = now.form.states(points, system.B, columns)
     outputs = now.outputs(states, core.readers)
     size = sizes(outputs + core.feedthrough @ columns)
-    scale = error_scale(goal, points, size, _decaying_peak(now))
+    decays = not now.zeros and not doubtful.any()
+    scale = error_scale(goal, points, size, between_peaks(size, 1).max() if decays else _decaying_peak(now))
 
     right = times_each(now.linear.trial[0], states)
     residual, gain = _residual(core, core.primal, points, right, columns)
