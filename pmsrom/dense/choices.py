@@ -20,6 +20,8 @@ from pmsrom.dense.statespace import Part
 
 # Eigenvectors worse conditioned than this make no usable coordinates.
 MOST_CONDITION = 1e8
+# Where projections stop improving below this share of the order, fits that are so many times better replace them.
+STALLED, WORTH_A_FIT = 0.85, 100.0
 
 Method = Callable[[Part, Grid], Part | None]
 
@@ -28,13 +30,15 @@ Method = Callable[[Part, Grid], Part | None]
 class Choice:
     """`kept` is carried over whole and `projected` stands for the rest.
 
-    `tail` is twice the sum of the Hankel singular values that balanced truncation left out.
+    `tail` is twice the sum of the Hankel singular values that balanced truncation left out. A `fitted` choice is no
+    projection.
     """
 
     kept: Part
     projected: Part
     error: float
     tail: float | None = None
+    fitted: bool = False
 
     @property
     def order(self) -> int:
@@ -106,7 +110,12 @@ def stable_choices(part: Part, goal: Goal, grid: Grid, limit: int, enough: float
         for kept, rest in _divisions(part, goal, grid, enough):
             for bases in (_sampled_balancing, _modal_projection):
                 families.append(_projections(kept, rest, bases, goal, grid, fitted))
-    return _frontier(families, limit, enough)
+    found = _frontier(families, limit, enough)
+    if fitted or not goal.band or not found or found[-1].error <= enough or found[-1].order > STALLED * limit:
+        return found
+    # The larger projections are all unstable.
+    mended = stable_choices(part, goal, grid, limit, enough, fitted=True)
+    return found + [one for one in mended if one.order > found[-1].order and one.error < found[-1].error / WORTH_A_FIT]
 
 
 def _hankel_coordinates(part: Part) -> tuple[Part, Array]:
@@ -157,7 +166,8 @@ def _minimal(part: Part, grid: Grid, enough: float) -> Part:
 
 def _sampled_balancing(part: Part, grid: Grid) -> Part | None:
     """Method 1 on the Gramians of the sampled responses. Accurate, but not always stable."""
-    states, duals = grid.snapshots(part, 0.5)
+    # A point of a logarithmic grid stands for a width that grows with its frequency.
+    states, duals = (grid if grid.mean else replace(grid, scale=grid.scale / abs(grid.points))).snapshots(part, 0.5)
     balancing = balance(real_factor(states), real_factor(duals))
     return part.project(balancing.trial, balancing.test)
 
@@ -189,9 +199,9 @@ def _projections(kept: Part, rest: Part, bases: Method, goal: Goal, grid: Grid, 
     for order in range(min(ordered.order, goal.limit - kept.order) + 1):
         leading = ordered.select(slice(order))
         poles = _poles(leading)
-        if fitted and not _decays(poles):
+        if mended := fitted and not _decays(poles):
             leading = mirrored(leading, rest, states, grid)
             poles = _poles(leading)
         # A resonance that the system lacks can hide between the grid.
         if _decays(poles, goal.axis_tol) and goal.resonates(poles).sum() <= resonances:
-            yield Choice(kept, leading, grid.error(target - grid.response(leading)))
+            yield Choice(kept, leading, grid.error(target - grid.response(leading)), fitted=mended)

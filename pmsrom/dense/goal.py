@@ -19,6 +19,8 @@ RESONANT = 0.1
 WIDTH = 8
 # At a zero of the response no relative error can be had, so errors are relative to at least this share of it.
 FAINTEST = 1e-10
+# An axis pole whose residue is this small a share of the response is rounding noise.
+WEIGHTLESS = 1e-11
 # The order up to which a tolerance is pursued when none is given.
 MOST_STATES = 200
 

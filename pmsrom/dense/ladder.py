@@ -12,17 +12,14 @@ from pmsrom.arrays import Array
 from pmsrom.dense import oscillators, rigid
 from pmsrom.dense.choices import Choice, oscillating_choices, stable_choices
 from pmsrom.dense.core import Core, Linearisation
-from pmsrom.dense.goal import Goal, Grid
+from pmsrom.dense.goal import WEIGHTLESS, Goal, Grid
 from pmsrom.dense.refit import refit
-from pmsrom.dense.resolvent import response
 from pmsrom.dense.samples import Comparison, Sample
-from pmsrom.dense.separation import HARMLESS, Separation, separate
+from pmsrom.dense.separation import Separation, separate
 from pmsrom.dense.split import SAME_FREQUENCY, Parts
 from pmsrom.dense.statespace import Part
 from pmsrom.errors import OrderError, UnstableError
 
-# An axis pole whose residue is this small a share of the response is rounding noise.
-WEIGHTLESS = 1e-11
 # No error below this is pursued.
 ROUNDING = 1e-14
 # Relative distances at which frequencies are merged: beyond the first, if that costs nothing or the order needs it.
@@ -82,7 +79,7 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     linear, parts, grid, notes = found.linear, found.parts, found.grid, list(found.notes)
     if parts.unstable.order and not goal.keep_unstable:
         raise _unstable(parts.unstable)
-    zero = _visible_zero(core, found, core_error)
+    zero = rigid.visible(core, found, core_error)
     if core.degree == 1 and zero.A.any():
         notes.append(
             "The zero part is a Jordan block, like rigid motion. Rounding can draw very slow poles into one; "
@@ -97,7 +94,7 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
         ringing = la.eigvals(parts.stable.A).imag if parts.stable.order else np.zeros(0)
         top = range_for(np.sort(np.r_[kept.frequencies, ringing[ringing > 0]]), spare)
         return climb(core, goal.within(top, pointwise=True), core_error, samples)
-    stable, axis, fitted = _repaired(found, goal, max(core_error, ROUNDING), notes)
+    stable, axis, fitted = _repaired(found, goal, max(core_error, ROUNDING))
     if fitted:
         kept, rest = _divide(axis, goal, grid, weightless, spare, [])
     if kept.order > spare:
@@ -128,30 +125,6 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     )
     rungs = [replace(rung, static=static(rung.pieces)) for rung in rungs if rung.order <= goal.limit]
     return Ladder(goal, linear, parts, zero, core.feedthrough, rungs, floor, found.peak, fitted, notes, len(comparison.samples))
-
-
-def _visible_zero(core: Core, found: Separation, core_error: float) -> Part:
-    """The zero part without the states that no output sees or no input reaches, to within rounding.
-
-    Rounding mixes the other modes into a null vector, and so lends it a residue. That residue is the product of the
-    null vector, the rounding of the stiffness, and the solution for the other modes.
-    """
-    zero, point, linear = found.parts.zero, found.grid.points[:1], found.linear
-    if not zero.order:
-        return zero
-    others, weights = Part.join([found.parts.oscillating, found.parts.stable]), np.sqrt(core.magnitudes[0])[:, None]
-    columns, rows = found.grid.columns[:1], found.grid.rows[:1]
-    right, left = (
-        [la.norm(response(part.A, part.B, weights * linear.trial[0] @ part.trial, point, columns)) for part in (zero, others)],
-        [la.norm(response(part.A.T, part.C.T, weights * linear.test @ part.test, point, rows)) for part in (zero, others)],
-    )
-    lent = found.precision * (right[0] * left[1] + right[1] * left[0])
-    weightless = WEIGHTLESS * found.grid.scale[0]
-    for negligible in (max(weightless, lent), weightless, weightless * WEIGHTLESS**0.5):
-        smaller = rigid.minimal(zero, abs(point[0]), negligible)
-        if found.error_with(smaller) <= 2 * max(found.error, min(core_error, HARMLESS), WEIGHTLESS):
-            return smaller
-    return zero
 
 
 def _divide(
@@ -185,17 +158,13 @@ def range_for(frequencies: Array, spare: int) -> float:
     return float(frequencies[last : last + 2].mean() if last >= 0 else frequencies[0] / 2)
 
 
-def _repaired(found: Separation, goal: Goal, negligible: float, notes: list[str]) -> tuple[Part, Part, bool]:
+def _repaired(found: Separation, goal: Goal, negligible: float) -> tuple[Part, Part, bool]:
     """The stable and oscillating parts, and whether they hold stand-ins for poles that no model may have."""
     parts, grid, spectrum = found.parts, found.grid, found.parts.spectrum
     lossless = spectrum.converged.any() and spectrum.on_axis[spectrum.converged].all()
     matters = parts.spurious.order and (lossless or grid.error(grid.response(parts.spurious)) > negligible)
     if not goal.band or not (matters or parts.beyond):
         return parts.stable, parts.oscillating, False
-    notes.append(
-        "The modes outside the band are represented by a least-squares fit, since the equations do not show their "
-        "energy. The model has no test basis; an `energy` matrix gives it one."
-    )
     unwanted = Part.join([parts.stable, parts.spurious]) if lossless else parts.spurious
     fitted = refit(unwanted, parts.beyond, found.linear.system.C, goal.band, grid.points, 0.0 if lossless else 0.05)
     if lossless:

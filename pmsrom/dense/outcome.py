@@ -73,6 +73,11 @@ def outcome(ladder: Ladder, rung: Rung, metrics: list[Array], has_state: bool) -
     )
     available = lasting(np.asarray(start)) if has_state else 0.0
     notes = [*ladder.notes, *_doubts(ladder)]
+    if fitted := ladder.fitted or rung.stable.fitted:
+        notes.append(
+            "Some states are a least-squares fit, since no projection of them stayed stable. The model has no test "
+            "basis. An `energy` matrix helps where the equations do not show their energy."
+        )
     if len(proofs) < len(stable):
         notes.append("The stable part's poles decay, but rounding spoils every Lyapunov matrix that was tried.")
     return Outcome(
@@ -81,7 +86,7 @@ def outcome(ladder: Ladder, rung: Rung, metrics: list[Array], has_state: bool) -
         whole.C,
         ladder.feedthrough + linear.system.C @ rung.static,
         [block @ whole.trial for block in linear.trial],
-        None if ladder.fitted else linear.test @ whole.test,
+        None if fitted else linear.test @ whole.test,
         linear.trial[0] @ rung.static,
         (ladder.zero.order, axis.order, rung.stable.order, parts.unstable.order),
         block_diagonal(forms),
