@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
+from numpy.linalg import norm
 
 from pmsrom.arrays import EPS, Array
 from pmsrom.dense.core import Core, at
@@ -42,7 +43,7 @@ class Sample:
         """The relative error of the response `found`, beyond what the sample's own uncertainty explains."""
         weights = goal.weights(self.point, self.columns[: core.inputs].any(0))
         true = self.response(core) * weights
-        size, difference = la.norm(true), la.norm(found * weights - true, check_finite=False)
+        size, difference = norm(true), norm(found * weights - true)
         if not np.isfinite(difference):
             return np.inf
         return float(max(difference - self.uncertainty(precision) * size, 0) / grid.scale_for(self.point, size))
@@ -67,7 +68,10 @@ def solve_core(core: Core, point: complex) -> Sample:
         for side, load in enumerate((at(point, core.primal.load) @ columns, readers))
     )
     values = core.outputs(point, scale * right, columns)
-    condition = la.norm(abs(left).T @ abs(right), check_finite=False) / max(la.norm(values, check_finite=False), 1e-150)
+    # The entries of a projection are sums that have cancelled, so only their rows' magnitudes tell their rounding.
+    entries = scale * at(abs(point), [abs(term) for term in core.primal.operator]) * scale.T
+    moved = norm(abs(left).T @ entries @ abs(right)) if core.exact else norm(left) * norm(right)
+    condition = moved / max(norm(values), 1e-150)
     return Sample(point, columns, scale * right if core.whole_state else values, float(condition))
 
 

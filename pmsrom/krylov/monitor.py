@@ -43,7 +43,7 @@ class Monitor:
         self.goal, self._space, self._bottom, self._serial = goal, space, bottom, serial
         self._before: SchurCore | None = None
         self._reviewed, self._zeros = 0, 0
-        self._middle, self._best, self._gained_at = space.pencil.typical, np.inf, 0
+        self._middle, self._best, self._gained_at = float(np.sqrt(bottom * space.pencil.typical)), np.inf, 0
 
     @property
     def target(self) -> float:

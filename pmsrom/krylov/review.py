@@ -37,6 +37,8 @@ class SchurCore:
         form = Resolvent(system.A, system.E, middle)
         zeros = len(zero_chain(system.A, system.E, system.A_scale, goal.zero_tol).N)
         poles = form.poles[np.argsort(abs(form.poles))[zeros:]]
+        # A pole this far below the shift has no digit yet. The next review has its shift lower down.
+        poles = np.where(abs(poles) > EPS * middle, poles, -EPS * middle)
         return cls(core, linear, form, zeros, poles[abs(poles) < 100 * core.fastest])
 
     def outputs(self, states: Array, readers: list[Array]) -> Array:

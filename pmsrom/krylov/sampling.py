@@ -64,6 +64,6 @@ def _errors(pencil: Pencil, point: complex, load: Array, right: Array, left: Arr
         energy, state, force, missed = np.sqrt(total(comm, np.array([la.norm(part) ** 2 for part in parts])))
         return energy**2 / (state * force), missed / force
     product = left.T @ residual
-    found = total(comm, np.array([abs(left).T @ (magnitudes * abs(right)), product.real, product.imag]))
+    found = total(comm, np.array([abs(left).T @ pencil.absolute_times(point, abs(right)), product.real, product.imag]))
     size = max(la.norm(values), 1e-150)
     return la.norm(found[0]) / size, la.norm(found[1:]) / size

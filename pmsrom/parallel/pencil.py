@@ -89,12 +89,15 @@ class Pencil:
     def _scale(self, inputs: Basis, readers: Basis, rate: float | None) -> None:
         ones = np.ones(self.layout.count)
         sizes = {term.power: magnitude(term.operator) for term in self.terms}
-        signs = ones
+        signs, scales = ones, Scales(ones, ones)
         if self.assembled:
+            mass = self.terms[-1].operator.mat.getDiagonal().array.real.copy()
             # Some couplings are made symmetric by negating equations, which hides that the energy is definite.
-            signs = np.where(self.terms[-1].operator.mat.getDiagonal().array.real < 0, -1.0, 1.0)
-        scales = Scales(ones, ones)
-        self.rows, self.columns = signs, ones
+            signs = np.where(mass < 0, -1.0, 1.0)
+            # With unit masses, the first estimate of the rates does not depend on the units.
+            unit = np.where(mass != 0, abs(mass), geometric_mean(self.layout, abs(mass)) or 1.0) ** -0.5
+            scales = Scales(unit, unit)
+        self.rows, self.columns = signs * scales.rows, scales.columns
         self._measure(sizes, scales)
         self.given_parity = self.parity
         if self.assembled:
@@ -174,6 +177,15 @@ class Pencil:
     def magnitudes_at(self, point: complex) -> Array:
         """About the row sums of |P(point)|, before its terms cancel."""
         return np.asarray(sum(abs(point) ** k * rows for k, rows in enumerate(self.sizes)))
+
+    def absolute_times(self, point: complex, block: Array) -> Array:
+        """This rank's rows of |P(point)| times `block`, with each term's entries taken before they cancel."""
+        found, scaled = np.zeros(block.shape), Basis(self.layout, block * self.columns[:, None])
+        for term in self.terms:
+            entries = magnitude(term.operator)
+            found += abs(point) ** term.power * (entries @ scaled).local
+            entries.mat.destroy()
+        return found * abs(self.rows)[:, None]
 
     def outputs(self, point: complex, state: Array, columns: Array) -> Array:
         """The outputs for this rank's rows of `state`, the solution for the loads times `columns`. Collective."""

@@ -18,6 +18,8 @@ from pmsrom.parallel.solver import Factorisation
 STEADY, MOST_SWEEPS = 1.05, 400
 # A milder imbalance costs no accuracy, and removing it could hide that the equations are dissipative.
 HARMLESS_SPREAD = 1e3
+# Where no pair of entries is further apart than this, a tilt could only add up to a drift along a transport.
+HARMLESS_STEP = 30.0
 # Up to so many unknowns a Laplacian is cheap to factorise in any dimension.
 DIRECT_LEVELLING = 100_000
 
@@ -70,20 +72,46 @@ def equilibrate(
     even = 1 / np.sqrt(np.where(on_diagonal > 0, on_diagonal, 1))
     if symmetric and largest(layout.comm, on_diagonal == 0) < 1:
         return Scales(even, even)
-    # Scaling first keeps the squares within range.
+    present, coupling = 1.0 * (on_diagonal > 0), _squared_coupling(rows, even, layout)
+    if largest(layout.comm, on_diagonal == 0) > 0:
+        # A multiplier takes its scale from its neighbours, before its own units can disturb theirs.
+        neighbours = (apply(coupling, present) + apply(coupling.T, present)) / 2
+        even = even / np.sqrt(np.where((present == 0) & (neighbours > 0), neighbours, 1))
+        coupling.mat.destroy()
+        coupling = _squared_coupling(rows, even, layout)
+    size = _sweep(coupling, present, [], None)[0]
+    coupling.mat.destroy()
+    untilted = Scales(even * size, even * size)
+    if symmetric:
+        return untilted
+    # Unknowns without a diagonal entry now have a scale too, so what follows does not depend on their units.
+    even = even * np.where(present, 1, size)
+    coupling, tilt = _squared_coupling(rows, even, layout), np.ones(layout.count)
+    if _lopsided(coupling):
+        ports = [((block.local * even[:, None]) ** 2).sum(1) for block in (loads, readers)]
+        size, tilt = _sweep(coupling, present, ports, _levelling(coupling, prefix))
+    coupling.mat.destroy()
+    harmless = _spread(layout, np.log(tilt)) < np.log(HARMLESS_SPREAD)
+    return untilted if harmless else Scales(even * size / tilt, even * size * tilt)
+
+
+def _squared_coupling(rows: sp.csr_matrix, even: Array, layout: Layout) -> Operator:
+    """The squares of the entries beside the diagonal. Scaling first keeps them within range."""
     scaled, scale = from_rows(rows, layout), Basis(layout, even[:, None]).vec()
     scaled.mat.diagonalScale(scale, scale)
     squares = scaled.rows().power(2)
     scaled.mat.destroy()
     squares.data[squares.indices == np.repeat(np.arange(layout.start, layout.stop), np.diff(squares.indptr))] = 0
-    coupling, present = from_rows(squares, layout), 1.0 * (on_diagonal > 0)
-    ports = [((block.local * even[:, None]) ** 2).sum(1) for block in (loads, readers)]
-    tilt = None if symmetric else _levelling(coupling, prefix)
-    size, tilt = _sweep(coupling, present, ports, tilt)
-    if not symmetric and _spread(layout, np.log(tilt)) < np.log(HARMLESS_SPREAD):
-        size, tilt = _sweep(coupling, present, ports, None)
-    coupling.mat.destroy()
-    return Scales(even * size / tilt, even * size * tilt)
+    return from_rows(squares, layout)
+
+
+def _lopsided(squares: Operator) -> bool:
+    """Whether an entry is far from its mirror image or, where it has none, from the diagonal."""
+    rows, mirrored = squares.rows().tocoo(), squares.T.copy().rows()
+    rows.eliminate_zeros()
+    images = np.asarray(mirrored[rows.row, rows.col]).ravel() if rows.nnz else np.ones(0)
+    gaps = abs(np.log(rows.data) - np.log(np.where(images > 0, images, 1))) / 2
+    return largest(squares.layout.comm, gaps) > np.log(HARMLESS_STEP)
 
 
 def _spread(layout: Layout, values: Array) -> float:
