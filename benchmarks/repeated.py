@@ -20,7 +20,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import pmsrom
-from pmsrom.parallel import growth
+from pmsrom.krylov import loop
 
 # Half of what the smallest PETSc vector takes, so that one lost in every reduction shows.
 BYTES_ALLOWED = 800
@@ -91,7 +91,7 @@ def measure(work, count, warm_up):
 
 def reduce_once(index):
     """Reduce a small system. Such a one needs no sparse solver, so every second one is made to use them."""
-    with mock.patch.object(growth, "OWN_CORE", 0) if index % 2 else nullcontext():
+    with mock.patch.object(loop, "OWN_CORE", 0) if index % 2 else nullcontext():
         _reduce(index % 3)
 
 

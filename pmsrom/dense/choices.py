@@ -108,8 +108,10 @@ def stable_choices(part: Part, goal: Goal, grid: Grid, limit: int, enough: float
     families = [_balanced_truncations(part, grid, goal.unrestricted)]
     if not goal.unrestricted:
         for kept, rest in _divisions(part, goal, grid, enough):
+            # Against this target, what the division itself loses counts too.
+            target = grid.response(part) - grid.response(kept)
             for bases in (_sampled_balancing, _modal_projection):
-                families.append(_projections(kept, rest, bases, goal, grid, fitted))
+                families.append(_projections(kept, rest, target, bases, goal, grid, fitted))
     found = _frontier(families, limit, enough)
     if fitted or not goal.band or not found or found[-1].error <= enough or found[-1].order > STALLED * limit:
         return found
@@ -190,11 +192,11 @@ def _modal_projection(part: Part, grid: Grid) -> Part | None:
     return modal.project(basis, basis)
 
 
-def _projections(kept: Part, rest: Part, bases: Method, goal: Goal, grid: Grid, fitted: bool) -> Iterator[Choice]:
+def _projections(kept: Part, rest: Part, target: Array, bases: Method, goal: Goal, grid: Grid, fitted: bool) -> Iterator[Choice]:
     ordered = bases(rest, grid) if rest.order else rest
     if ordered is None:
         return
-    target, resonances = grid.response(rest), goal.resonates(_poles(rest)).sum()
+    resonances = goal.resonates(_poles(rest)).sum()
     states = grid.response(replace(rest, C=np.eye(rest.order))) if fitted else target
     for order in range(min(ordered.order, goal.limit - kept.order) + 1):
         leading = ordered.select(slice(order))

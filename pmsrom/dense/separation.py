@@ -72,22 +72,22 @@ def separate(core: Core, goal: Goal, core_error: float) -> Separation:
     """
     rounding = rounded_zeros(core, goal)
     core, zero_tol = rounding.removed_from(core), rounding.zero_tol
-    allowed, best, fault = max(core_error, HARMLESS), None, None
+    allowed, tried, fault = max(core_error, HARMLESS), [], None
     for tolerance, far in _ways(goal, zero_tol):
-        if tolerance != zero_tol and best and not best.parts.zero.order:
+        if tolerance != zero_tol and tried and not tried[0].parts.zero.order:
             break
         try:
             found = _separation(core, goal, tolerance, far, rounding)
         except (InputError, ComputationError, la.LinAlgError) as caught:
             fault = fault or caught
             continue
+        if tolerance == zero_tol or found.error <= allowed:
+            tried.append(found)
         if found.error <= allowed and not _undecided(found, goal):
-            best = found
             break
-        if best is None or (found.error < best.error / 10 and tolerance == zero_tol):
-            best = found
-    if best is None:
+    if not tried:
         raise fault if isinstance(fault, Error) else ComputationError(f"the core could not be split: {fault}")
+    best = min(tried, key=lambda found: (max(found.error, allowed), _undecided(found, goal)))
     return replace(best, notes=rounding.notes, data_error=rounding.effect(best.parts, best.grid))
 
 
@@ -98,10 +98,9 @@ def _ways(goal: Goal, zero_tol: float) -> Iterator[tuple[float, float | None]]:
             yield tolerance, FAR * goal.band[1]
 
 
-def _undecided(found: Separation, goal: Goal) -> bool:
-    """Whether a pole seems to grow at a rate so low that no solve has a digit left there."""
-    growing = [part.A for part in (found.parts.unstable, found.parts.spurious) if part.order]
-    return any(abs(la.eigvals(A)).min() < goal.floor for A in growing)
+def _undecided(found: Separation, goal: Goal) -> int:
+    """How many poles are so slow that no solve can tell them from those at zero."""
+    return int((abs(found.parts.spectrum.poles) < goal.floor).sum())
 
 
 def split_core(core: Core, axis_tol: float, zero_tol: float, far: float | None = None) -> tuple[Linearisation, Parts]:

@@ -102,9 +102,8 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
             if not _solve_residuals(space, solver, monitor.worst()[:1], goal):
                 break
             monitor.update()
-        shift, size = shifts.next(monitor.doubted() if agreed else monitor.worst(), monitor.goal), space.size
-        report(f"core of {size} vectors; factorising at the shift {shift if shift.imag else shift.real:.3g}")
-        solver.move(shift)
+        shift, size = shifts.factorise(monitor.doubted() if agreed else monitor.worst(), monitor.goal), space.size
+        report(f"core of {size} vectors; factorised at the shift {shift if shift.imag else shift.real:.3g}")
         samples.append(_join(space, solve_loads(solver)))
         miss = monitor.miss(samples[-1], size)
         agreed = agreed + 1 if miss <= monitor.target else 0

@@ -134,15 +134,14 @@ class Monitor:
 
     def estimate(self) -> tuple[float, float]:
         """The core's error, and the largest product of its residuals."""
-        found, core, unsettled = self.found, self._space.pencil, self.shortfall > 1
-        rounding = between_peaks(found.rounding)
-        if self._zeros:
-            # Far down, it is the rounding of the poles that were set to zero on purpose.
-            size = abs(found.grid.points)
-            rounding = rounding * (size > min(1e-10 ** (1 / core.degree) * core.fastest, 0.01 * size[-1]))
+        found, pencil, unsettled = self.found, self._space.pencil, self.shortfall > 1
+        size = abs(found.grid.points)
+        # Far down, rounding is that of the poles that are set to zero on purpose, and so is any error within it.
+        counted = size > min(1e-10 ** (1 / pencil.degree) * pencil.fastest, 0.01 * size[-1]) * bool(self._zeros)
+        rounding = between_peaks(found.rounding) * counted
         # A core that has not converged may change little and still be wrong by as much as its residuals.
         cautious = np.minimum(self.residual, 1) * found.share * (unsettled | bool(self.goal.horizon))
-        error = np.maximum.reduce([found.error, cautious, 0.3 * rounding])
+        error = np.maximum.reduce([found.error * (found.error > MARGIN * found.rounding), cautious, 0.3 * rounding])
         residual = np.where(unsettled, self.residual, between_peaks(self.residual)).max()
         return found.grid.total(error if self.goal.horizon else error[~found.doubtful]), float(min(residual, 1))
 

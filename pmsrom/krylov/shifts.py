@@ -18,6 +18,8 @@ NOISY = 1e-5
 BELOW_TOP = 30.0
 # A real shift serves decaying motion within about this factor of itself.
 REACH = 3.0
+# Shifts within this share of each other give the same sample.
+SAME = 1e-2
 # Assembly, scaling and the dense work of a sample take about as long as so many solves.
 OVERHEAD = 8.0
 # A solve moves every entry of the factors through memory, in the time of so many dense operations.
@@ -57,19 +59,32 @@ class Shifts:
 
     def __init__(self, solver: ShiftedSolver) -> None:
         self._solver, self._tried = solver, [complex(solver.shift or 0)]
+        self._failed: list[float] = []
         self._ringing = solver.pencil.undamped
 
     def missed(self) -> None:
         """Note that the last sample disagreed. After a miss on the axis, a pass at a real shift proves nothing."""
         self._ringing |= bool(self._tried[-1].imag) and not self._solver.pencil.cannot_ring
 
-    def next(self, worst: Array, goal: Goal) -> complex:
-        """A real shift for the first of the `worst` points, or one on the axis if that was tried."""
+    def factorise(self, worst: Array, goal: Goal) -> complex:
+        """Move to a real shift for the first of the `worst` points, or to one on the axis if that was tried."""
         tried = np.array(self._tried)
-        options = (self._shift_for(complex(point), tried, goal) for point in worst)
-        fresh = (shift for shift in options if (abs(shift - tried) > 1e-2 * abs(shift)).all())
-        self._tried.append(next(fresh, 1.07 * self._shift_for(complex(worst[0]), tried, goal)))
-        return self._tried[-1]
+        options = [self._shift_for(complex(point), tried, goal) for point in worst]
+        fresh = [shift for shift in options if (abs(shift - tried) > SAME * abs(shift)).all()]
+        for shift in [*fresh, *(shift * (1 - SAME / len(tried)) for shift in options)]:
+            if any(1 / REACH < abs(shift) / failed < REACH for failed in self._failed):
+                continue
+            try:
+                self._solver.move_exactly(shift)
+            except SingularError:
+                # The pencil is regular, so a solve has no digit left here.
+                self._solver.close()
+                self._failed.append(abs(shift))
+                continue
+            self._tried.append(shift)
+            return shift
+        self._solver.move(self._tried[0])
+        return self._tried[0]
 
     def _shift_for(self, point: complex, tried: Array, goal: Goal) -> complex:
         size, real = abs(point), tried.real[tried.imag == 0]

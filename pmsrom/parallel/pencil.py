@@ -121,10 +121,12 @@ class Pencil:
             self.parity[term.power] = self._parity(term, probe, across + down)
         # The rates of boundary rows are no property of the model.
         inner = ~self.boundary.rows
-        rates = [ratio(self.sizes[k], self.sizes[-1])[inner] ** (1 / (degree - k)) for k in range(degree)]
+        # An unknown whose derivative only enters the equations of others has no rate of its own.
+        moving = inner & (middle[-1] > 0)
+        rates = [ratio(self.sizes[k], self.sizes[-1])[moving] ** (1 / (degree - k)) for k in range(degree)]
         if degree == 2:
             # Unknowns with damping but no mass relax at rates of their own.
-            rates.append(ratio(self.sizes[0], self.sizes[1])[inner & (self.sizes[2] == 0)])
+            rates.append(ratio(self.sizes[0], self.sizes[1])[inner & ~moving & (middle[1] > 0)])
         candidates = (ratio(middle[0], middle[-1])[inner] ** (1 / degree), *rates)
         self.typical = next(filter(None, (geometric_mean(layout, values) for values in candidates)), 1.0)
         self.algebraic = largest(layout.comm, self.sizes[-1][inner] == 0) > 0
