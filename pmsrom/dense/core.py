@@ -130,7 +130,8 @@ class Core:
 
     def pole_residuals(self, poles: Array, right: Array, left: Array) -> tuple[Array, Array]:
         """How far the core's eigenvectors are from the system's: |P(pole) v| over its terms in s, above rounding."""
-        found = []
+        # Poles this far out stand for infinite ones, and their powers would overflow.
+        found, poles = [], np.where(abs(poles) < self.fastest / EPS, poles, self.fastest / EPS)
         for side, vectors in ((self.primal, right), (self.dual, left)):
             states = vectors.T[:, :, None]
             residual = la.norm(side.residual(poles, states), axis=(1, 2)) - 30 * self.rounding(poles, states)

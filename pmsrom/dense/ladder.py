@@ -114,7 +114,7 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     lost = grid.error(found.whole - modelled - feedthrough([kept, rest, stable]) @ grid.columns)
     floor = core_error + max(lost, found.error) + ROUNDING
     enough, grid = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / 4), replace(grid, anchored=anchored)
-    floor += found.data_error
+    floor += found.data_error + rigid.doubt(core, found, zero)
     comparison = Comparison(found.checks.samples if core.exact else samples, core, goal, grid, found.precision)
     rungs = _share(
         oscillating_choices(kept, rest, goal, grid, spare, enough),

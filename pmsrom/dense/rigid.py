@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as la
 
+from pmsrom.arrays import Array
 from pmsrom.dense.balancing import balance
 from pmsrom.dense.core import Core
-from pmsrom.dense.goal import WEIGHTLESS
+from pmsrom.dense.goal import WEIGHTLESS, sizes
 from pmsrom.dense.resolvent import response
 from pmsrom.dense.separation import HARMLESS, Separation
 from pmsrom.dense.staircase import zero_chain
@@ -26,13 +27,25 @@ def visible(core: Core, found: Separation, core_error: float) -> Part:
     if not zero.order:
         return zero
     candidates = [zero]
-    for index in np.linspace(0, len(grid.points) - 1, RATES).astype(int):
+    for index in _tried(found):
         weightless = WEIGHTLESS * grid.scale[index]
         for negligible in {weightless, max(weightless, _lent(core, found, index))}:
             candidates.append(minimal(zero, abs(grid.points[index]), negligible))
     errors = [found.error_with(part) for part in candidates]
     allowed = 2 * max(found.error, min(core_error, HARMLESS), WEIGHTLESS)
     return candidates[min((error > allowed, part.order, error, j) for j, (part, error) in enumerate(zip(candidates, errors)))[-1]]
+
+
+def doubt(core: Core, found: Separation, zero: Part) -> float:
+    """The share of the response of `zero` that rounding may have lent it, which is the error far down."""
+    if not zero.order:
+        return 0.0
+    shares = (_lent(core, found, index) / max(sizes(found.grid.response(zero))[index], 1e-300) for index in _tried(found))
+    return min(1.0, *shares)
+
+
+def _tried(found: Separation) -> Array:
+    return np.linspace(0, len(found.grid.points) - 1, RATES).astype(int)
 
 
 def _lent(core: Core, found: Separation, index: int) -> float:

@@ -18,7 +18,7 @@ GAP = 100.0
 
 @dataclass(frozen=True)
 class RoundedZeros:
-    """The stiffness ratio `zero_tol` up to which a motion is rigid, and the largest `ratio` that rounding gave one.
+    """The stiffness ratio `zero_tol` up to which a motion is rigid, and the `precision` of the data if that raised it.
 
     Equal entries are rounded alike, so rounding acts as a weak foundation under every smooth motion, flexible or
     not. The rigid motions show its stiffness over the mass: `foundation` on average, and `largest` at most.
@@ -26,7 +26,7 @@ class RoundedZeros:
 
     zero_tol: float
     notes: tuple[str, ...] = ()
-    ratio: float = 0.0
+    precision: float = 0.0
     foundation: float = 0.0
     largest: float = 0.0
     degree: int = 1
@@ -65,7 +65,7 @@ def rounded_zeros(core: Core, goal: Goal) -> RoundedZeros:
         kept = "Some motions lie below that, but no gap sets them apart, so they were kept as they are given. "
         return RoundedZeros(goal.zero_tol, (seen + kept + "If they are rigid, raise zero_tol or export more digits.",))
     taken = f"Motions with ratios up to {ratio:.0e} were taken as rigid. If they are real, pass zero_tol={goal.zero_tol:g}."
-    found = RoundedZeros(float(np.sqrt(GAP) * ratio), (seen + taken,), ratio)
+    found = RoundedZeros(float(np.sqrt(GAP) * ratio), (seen + taken,), goal.precision.rounding)
     if not core.symmetric:
         return found
     shapes = right[rigid].T / stiff

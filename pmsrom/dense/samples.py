@@ -15,6 +15,9 @@ from pmsrom.dense.goal import Goal, Grid, combinations
 from pmsrom.dense.resolvent import factorise, response
 from pmsrom.dense.statespace import Part
 
+# A sample's uncertainty is a first-order estimate, which holds only while it is small.
+USABLE = 0.03
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -79,7 +82,7 @@ class Comparison:
     """Measures models of a `core` at those `samples` that lie in the goal's range and have a digit left."""
 
     def __init__(self, samples: Sequence[Sample], core: Core, goal: Goal, grid: Grid, precision: float = EPS) -> None:
-        self.samples = [one for one in samples if goal.holds_at(one.point) and one.uncertainty(precision) < 1]
+        self.samples = [one for one in samples if goal.holds_at(one.point) and one.uncertainty(precision) < USABLE]
         self.points = np.array([sample.point for sample in self.samples], complex)
         self._columns = np.array([sample.columns for sample in self.samples])
         self._setting = core, goal, grid, precision

@@ -134,7 +134,7 @@ def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, roun
     grid = Grid(points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon))
 
     checks = [solve_core(core, point) for point in _check_points(goal, points)]
-    precision = min(max(EPS, linear.zeroed, parts.zeroed, rounding.ratio), max(rounding.zero_tol, EPS))
+    precision = max(EPS, rounding.precision, min(max(linear.zeroed, parts.zeroed), rounding.zero_tol))
     return Separation(linear, parts, D, grid, whole, peak, Comparison(checks, core, goal, grid, precision), precision)
 
 

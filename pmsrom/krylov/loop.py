@@ -15,7 +15,7 @@ from pmsrom.dense.goal import Goal
 from pmsrom.dense.samples import Sample
 from pmsrom.krylov.directions import directions
 from pmsrom.krylov.monitor import Monitor
-from pmsrom.krylov.sampling import Solution, solve_loads
+from pmsrom.krylov.sampling import Solution
 from pmsrom.krylov.shifts import Shifts, price, sample_bottom
 from pmsrom.krylov.space import Space
 from pmsrom.parallel.basis import Basis
@@ -102,9 +102,9 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
             if not _solve_residuals(space, solver, monitor.worst()[:1], goal):
                 break
             monitor.update()
-        shift, size = shifts.factorise(monitor.doubted() if agreed else monitor.worst(), monitor.goal), space.size
-        report(f"core of {size} vectors; factorised at the shift {shift if shift.imag else shift.real:.3g}")
-        samples.append(_join(space, solve_loads(solver)))
+        size = space.size
+        samples.append(_join(space, shifts.sample(monitor.doubted() if agreed else monitor.worst(), monitor.goal)))
+        report(f"core of {space.size} vectors, with a sample at {samples[-1].point:.3g}")
         miss = monitor.miss(samples[-1], size)
         agreed = agreed + 1 if miss <= monitor.target else 0
         import os
@@ -112,7 +112,8 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
         if not agreed:
             shifts.missed()
         monitor.update(now=bool(agreed) and not monitor.settled)
-    return Grown(space, space.core(), monitor.goal, samples, *monitor.estimate(), agreed >= AGREEMENTS)
+    converged = agreed >= (AGREEMENTS if monitor.settled else PATIENCE)
+    return Grown(space, space.core(), monitor.goal, samples, *monitor.estimate(converged), converged)
 
 
 def _serial(solver: ShiftedSolver, work: Callable[[], Result]) -> Result:

@@ -132,7 +132,7 @@ class Monitor:
         before, after = (sample.error(response, core, self.goal, self.found.grid) for response in responses)
         return before if before > 3 * after else 0.0
 
-    def estimate(self) -> tuple[float, float]:
+    def estimate(self, converged: bool) -> tuple[float, float]:
         """The core's error, and the largest product of its residuals."""
         found, pencil, unsettled = self.found, self._space.pencil, self.shortfall > 1
         size = abs(found.grid.points)
@@ -140,7 +140,7 @@ class Monitor:
         counted = size > min(1e-10 ** (1 / pencil.degree) * pencil.fastest, 0.01 * size[-1]) * bool(self._zeros)
         rounding = between_peaks(found.rounding) * counted
         # A core that has not converged may change little and still be wrong by as much as its residuals.
-        cautious = np.minimum(self.residual, 1) * found.share * (unsettled | bool(self.goal.horizon))
+        cautious = np.minimum(self.residual, 1) * found.share * (unsettled & (not converged) | bool(self.goal.horizon))
         error = np.maximum.reduce([found.error * (found.error > MARGIN * found.rounding), cautious, 0.3 * rounding])
         residual = np.where(unsettled, self.residual, between_peaks(self.residual)).max()
         return found.grid.total(error if self.goal.horizon else error[~found.doubtful]), float(min(residual, 1))

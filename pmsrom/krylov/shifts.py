@@ -66,8 +66,8 @@ class Shifts:
         """Note that the last sample disagreed. After a miss on the axis, a pass at a real shift proves nothing."""
         self._ringing |= bool(self._tried[-1].imag) and not self._solver.pencil.cannot_ring
 
-    def factorise(self, worst: Array, goal: Goal) -> complex:
-        """Move to a real shift for the first of the `worst` points, or to one on the axis if that was tried."""
+    def sample(self, worst: Array, goal: Goal) -> Solution:
+        """Solve the loads at a real shift for the first of the `worst` points, or to one on the axis if that was tried."""
         tried = np.array(self._tried)
         options = [self._shift_for(complex(point), tried, goal) for point in worst]
         fresh = [shift for shift in options if (abs(shift - tried) > SAME * abs(shift)).all()]
@@ -76,15 +76,16 @@ class Shifts:
                 continue
             try:
                 self._solver.move_exactly(shift)
+                solution = solve_loads(self._solver)
             except SingularError:
                 # The pencil is regular, so a solve has no digit left here.
                 self._solver.close()
                 self._failed.append(abs(shift))
                 continue
             self._tried.append(shift)
-            return shift
+            return solution
         self._solver.move(self._tried[0])
-        return self._tried[0]
+        return solve_loads(self._solver)
 
     def _shift_for(self, point: complex, tried: Array, goal: Goal) -> complex:
         size, real = abs(point), tried.real[tried.imag == 0]

@@ -172,9 +172,12 @@ class Space:
         )
 
     def _regular(self, loads: list[Array], readers: list[Array]) -> tuple[list[Array], list[Array]]:
-        """The projected terms and their magnitudes, with any null space that they share fixed."""
+        """The projected terms and their magnitudes, with any null space that they share fixed.
+
+        A regular pencil's projection can have one too: a multiplier whose constraint all other vectors meet.
+        """
         operator, magnitudes = list(self._operator), list(self._magnitudes)
-        if not (self.singular or self.exact):
+        if not (self.singular or self.exact or self.pencil.algebraic):
             return operator, magnitudes
         tolerance = ZERO_TOL if self.exact else NULL
         find = partial(NullSpace.of, operator, magnitudes, self.pencil.typical, tolerance)
@@ -182,7 +185,8 @@ class Space:
         if null.right.size:
             if self.exact:
                 null.require_untouched(loads, readers, self.pencil.system.B.shape[1])
-            pin, self.singular = null.pin, True
+                self.singular = True
+            pin = null.pin
             operator[0], magnitudes[0] = operator[0] + pin, magnitudes[0] + abs(np.diag(pin))
         return operator, magnitudes
 

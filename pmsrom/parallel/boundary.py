@@ -96,7 +96,9 @@ def _held(layout: Layout, diagonals: Array, isolated: Array, unloaded: Array) ->
     candidates = isolated & unloaded & (diagonals[0] != 0)
     if largest(layout.comm, ~isolated) < 1:
         return np.zeros(layout.count, bool)
-    shapes = [tuple(row) for row in (diagonals[:, candidates] / diagonals[0, candidates]).T.tolist()]
+    mantissas, exponents = np.frexp((diagonals[:, candidates] / diagonals[0, candidates]).T)
+    # A change of units leaves the ratios equal only to rounding.
+    shapes = [tuple(row) for row in np.ldexp(mantissas.round(9), exponents).tolist()]
     counts = sum(layout.comm.allgather(Counter(shapes)), Counter())
     held = candidates.copy()
     held[candidates] = [counts[shape] > 1 or set(np.abs(shape)) <= {0, 1} for shape in shapes]

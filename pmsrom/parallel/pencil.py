@@ -205,10 +205,10 @@ class Pencil:
         image.local *= (term.sign * after)[:, None]
         return image
 
-    def times(self, point: complex, state: Array) -> Array:
-        """This rank's rows of P(point) times a complex block."""
+    def times(self, point: complex, state: Array, transpose: bool = False) -> Array:
+        """This rank's rows of P(point), or of its transpose, times a complex block."""
         both, width = Basis(self.layout, np.hstack([state.real, state.imag])), state.shape[1]
-        images = [(point**term.power, self.apply(term, both).local) for term in self.terms]
+        images = [(point**term.power, self.apply(term, both, transpose).local) for term in self.terms]
         return np.asarray(sum(weight * (image[:, :width] + 1j * image[:, width:]) for weight, image in images))
 
 

@@ -85,12 +85,12 @@ def _solve(shifted: ShiftedSolver, point: complex, load: Basis) -> Array:
         return load.local + 0j
     if shifted.choice != "direct":
         return _iterate(shifted, point, load)
-    if shifted.shift != point:
-        try:
+    try:
+        if shifted.shift != point:
             shifted.move_exactly(point)
-        except SingularError:
-            raise ComputationError(f"the system has a pole at {abs(point):g} rad/s, so no response there") from None
-    return shifted.solve_complex(load)
+        return shifted.solve_complex(load)
+    except SingularError:
+        raise ComputationError(f"the system has a pole at {abs(point):g} rad/s, so no response there") from None
 
 
 class _RealForm:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pmsrom.arrays import Array
-from pmsrom.dense.nullspace import GENERIC, require_untouched
+from pmsrom.dense.nullspace import GENERIC, TOUCHED, require_untouched
 from pmsrom.dense.staircase import SINGULAR_PENCIL
 from pmsrom.errors import InputError
 from pmsrom.parallel.basis import Basis, Layout
@@ -232,7 +232,12 @@ class ShiftedSolver:
     def solve_complex(self, block: Basis, transpose: bool = False, tolerance: float | None = None) -> Array:
         """This rank's rows of the same solution, as complex numbers."""
         width, solution = block.shape[1], self.solve(block, transpose, tolerance).local
-        return solution + 0j if solution.shape[1] == width else solution[:, :width] + 1j * solution[:, width:]
+        found = solution + 0j if solution.shape[1] == width else solution[:, :width] + 1j * solution[:, width:]
+        if self.singular and width:
+            missed = abs(block.local - self.pencil.times(complex(self.shift or 0), found, transpose))
+            if (Basis(block.layout, missed).norms() > 10 * TOUCHED * block.norms()).any():
+                raise SingularError("a pole lies so near the shift that it was taken for a part of the null space")
+        return found
 
     def close(self) -> None:
         if self._solver is not None:
