@@ -60,7 +60,7 @@ def reduce(
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", clock) as shifted:
             grown = grow(shifted, goal, f"{prefix}axis_", report)
         report("splitting and reducing the core")
-        assembler = Assembler(grown, shifted, partial(climb, grown.core, grown.goal, grown.error, grown.samples))
+        assembler = Assembler(grown, shifted, partial(climb, grown.core, grown.goal, grown.error + pencil.compliance, grown.samples))
         rom = assembler.model(goal.limit, goal.tol)
     if goal.tol and rom.error is not None and rom.error > goal.tol:
         raise ToleranceError(

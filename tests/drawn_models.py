@@ -243,7 +243,7 @@ def draw(seed):
     banded = random.random() < (0.85 if degree == 2 else 0.3) or any(one.rings or one.improper for one in pieces)
     options = {"order": 70, "band": (0, rate * random.uniform(3, 7))} if banded else {"order": 40}
     name = f"{' + '.join(kind.__name__ for kind in kinds)}{', rounded' * rounded}, degree {degree}"
-    slowest, fastest = min(one.slowest for one in pieces), max(one.fastest for one in pieces)
+    slowest, fastest = min(one.slowest for one in pieces), max(one.fastest for one in pieces) ** (1 / degree)
 
     def response(omega):
         return np.array([D + sum(one.response(1j * w / rate) for one in pieces) for w in omega])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.linalg as la
 
@@ -21,19 +23,18 @@ RATES = 4
 def visible(core: Core, found: Separation, core_error: float) -> Part:
     """The zero part without the states that no output sees or no input reaches, to within rounding.
 
-    Of the candidates it takes the smallest with which the parts still reproduce the core.
+    It is the smallest with which the parts still reproduce the core's solves, down to where those lose their digits.
     """
     zero, grid = found.parts.zero, found.grid
     if not zero.order:
         return zero
-    candidates = [zero]
-    for index in _tried(found):
-        weightless = WEIGHTLESS * grid.scale[index]
-        for negligible in {weightless, max(weightless, _lent(core, found, index))}:
-            candidates.append(minimal(zero, abs(grid.points[index]), negligible))
-    errors = [found.error_with(part) for part in candidates]
+    candidates = [zero, *(part for index in _tried(found) for part in _truncations(zero, abs(grid.points[index])))]
     allowed = 2 * max(found.error, min(core_error, HARMLESS), WEIGHTLESS)
-    return candidates[min((error > allowed, part.order, error, j) for j, (part, error) in enumerate(zip(candidates, errors)))[-1]]
+    for order in sorted({part.order for part in candidates}):
+        best = min((part for part in candidates if part.order == order), key=found.error_with)
+        if found.error_with(best) <= allowed:
+            return best
+    return zero
 
 
 def doubt(core: Core, found: Separation, zero: Part) -> float:
@@ -58,27 +59,21 @@ def _lent(core: Core, found: Separation, index: int) -> float:
     return float(found.precision * sum(la.norm(one) * la.norm(other) for one, other in zip(right, left[::-1])))
 
 
-def minimal(part: Part, rate: float, negligible: float) -> Part:
-    """Leave out the states whose share of the response at `rate` is below `negligible`. A stays exactly nilpotent."""
-    if not part.order:
-        return part
+def _truncations(part: Part, rate: float) -> Iterator[Part]:
+    """The part with ever more of the states that have the largest share at `rate`. A stays exactly nilpotent."""
     powers = [np.eye(part.order)]
     while (following := powers[-1] @ part.A / rate).any():
         powers.append(following)
     balancing = balance(
         np.hstack([power @ part.B for power in powers]), np.hstack([(part.C @ power).T for power in powers])
     )
-    count = int((balancing.values > negligible * rate).sum())
-    if count >= part.order:
-        return part
-    merged = part.project(balancing.trial[:, :count], balancing.test[:, :count])
-    if not count:
-        return merged
-    # The projection is nilpotent up to what it left out; find the coordinates that show it.
-    for tolerance in (1e-12, 1e-9, 1e-6):
-        chain = zero_chain(
-            merged.A / rate, np.eye(merged.order), np.ones(merged.order), tolerance * max(1, la.norm(merged.A) / rate)
-        )
-        if len(chain.N) == merged.order:
-            return merged.project(chain.trial, chain.test, rate * chain.N)
-    return part
+    yield part.empty()
+    for count in range(1, min(balancing.trial.shape[1], part.order - 1) + 1):
+        merged = part.project(balancing.trial[:, :count], balancing.test[:, :count])
+        # The projection is nilpotent up to what it left out; find the coordinates that show it.
+        for tolerance in (1e-12, 1e-9, 1e-6):
+            limit = tolerance * max(1, la.norm(merged.A) / rate)
+            chain = zero_chain(merged.A / rate, np.eye(count), np.ones(count), limit)
+            if len(chain.N) == count:
+                yield merged.project(chain.trial, chain.test, rate * chain.N)
+                break

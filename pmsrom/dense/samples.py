@@ -46,7 +46,8 @@ class Sample:
         """The relative error of the response `found`, beyond what the sample's own uncertainty explains."""
         weights = goal.weights(self.point, self.columns[: core.inputs].any(0))
         true = self.response(core) * weights
-        size, difference = norm(true), norm(found * weights - true)
+        with np.errstate(over="ignore", invalid="ignore"):
+            size, difference = norm(true), norm(found * weights - true)
         if not np.isfinite(difference):
             return np.inf
         return float(max(difference - self.uncertainty(precision) * size, 0) / grid.scale_for(self.point, size))

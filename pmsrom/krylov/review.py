@@ -149,7 +149,7 @@ def _points(goal: Goal, poles: Array, earlier: Array, fastest: float) -> tuple[A
 
 def _decaying_peak(now: SchurCore) -> float:
     """The response on the real axis beyond the slowest decaying pole, which stays below the decaying part's peak."""
-    decaying = abs(now.poles[now.poles.real < -RESONANT * abs(now.poles)])
+    decaying = abs(now.poles[now.poles.real < -np.maximum(RESONANT * abs(now.poles), 1e3 * EPS * now.form.shift)])
     if not len(decaying):
         return 0.0
     system, points = now.linear.system, decaying.min() * np.array([1.0, 10.0, 100.0])

@@ -16,8 +16,8 @@ from pmsrom.parallel.scaling import Scales, ratio
 
 # A penalty makes its row this much stiffer, beside its couplings and beside its mass, than any ordinary row.
 PENALTY = 1e8
-# A penalty this stiff errs by its inverse, and leaves a load on its row five digits above the motion that it causes.
-ENOUGH = 1e11
+# A penalty this stiff errs by its inverse, and leaves a port on its row within five digits of the motion inside.
+ENOUGH = 1e9
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from pmsrom.parallel.shifted import ShiftedSolver
 WANTED, SUBSPACE, RESTARTS, TOLERANCE = 1, 20, 8, 1e-10
 # Poles with a damping ratio below this, or this much slower than the shift, join the core.
 NEAR_AXIS = 1e-4
+# PETSC_ERR_LIB
+_LIBRARY_FAILED = 76
 
 
 class _ShiftInvert:
@@ -76,11 +78,11 @@ def axis_vectors(solver: ShiftedSolver, prefix: str, transpose: bool = False) ->
         real.array[:] = layout.noise(operator.blocks, seed=1).local.T.ravel()
         eps.setInitialSpace(real)
         eps.setFromOptions()
-        eps.solve()
+        converged = _converged(eps)
         if operator.fault:
             raise operator.fault
         found = []
-        for index in range(eps.getConverged()):
+        for index in range(converged):
             value = complex(eps.getEigenpair(index, real, imaginary))
             pole = operator.pole(value or 1e-300)
             if pole.real > -NEAR_AXIS * max(abs(pole), operator.shift) and abs(pole) < solver.pencil.fastest:
@@ -93,3 +95,15 @@ def axis_vectors(solver: ShiftedSolver, prefix: str, transpose: bool = False) ->
     block = Basis(layout, np.array(found).reshape(len(found), layout.count).T)
     lengths = block.norms().reshape(-1, 2)
     return block[:, (lengths > 1e3 * TOLERANCE * lengths.max(1, keepdims=True)).ravel()]
+
+
+def _converged(eps: Any) -> int:
+    """Solve, and count the eigenpairs. LAPACK cannot always sort the scattered copies of a Jordan block."""
+    try:
+        eps.solve()
+    except (PETSc.Error, SystemError) as fault:
+        # After a Python shell has run, petsc4py wraps the error in a SystemError.
+        if getattr(fault.__cause__ or fault, "ierr", None) != _LIBRARY_FAILED:
+            raise
+        return 0
+    return int(eps.getConverged())

@@ -10,7 +10,7 @@ import numpy as np
 from pmsrom.arrays import Array
 from pmsrom.errors import ComputationError, InputError
 from pmsrom.parallel.basis import Basis
-from pmsrom.parallel.boundary import Boundary, find_boundary, tidied
+from pmsrom.parallel.boundary import ENOUGH, Boundary, find_boundary, tidied
 from pmsrom.parallel.collective import largest, total
 from pmsrom.parallel.operator import Operator, identity
 from pmsrom.parallel.runtime import PETSc
@@ -75,6 +75,7 @@ class Pencil:
             inputs = inputs * self.boundary.load_factors[:, None]
             readers = [part * self.boundary.reader_factors[:, None] for part in readers]
         self.held, self.penalised = map(int, total(self.layout.comm, np.array([self.boundary.held.sum(), self.boundary.penalised.sum()])))
+        self.compliance = (largest(self.layout.comm, self.boundary.relief < 1) > 0) / ENOUGH
         self._scale(inputs, Basis.join(readers), rate)
         self.readers = [part * self.columns[:, None] for part in readers]
         self._set_loads(inputs * self.rows[:, None], rate or self.typical)
