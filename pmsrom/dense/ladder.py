@@ -79,7 +79,7 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     linear, parts, grid, notes = found.linear, found.parts, found.grid, list(found.notes)
     if parts.unstable.order and not goal.keep_unstable:
         raise _unstable(parts.unstable)
-    zero = rigid.visible(core, found, core_error)
+    zero, doubt = rigid.visible(core, found, core_error)
     if core.degree == 1 and zero.A.any():
         notes.append(
             "The zero part is a Jordan block, like rigid motion. Rounding can draw very slow poles into one; "
@@ -114,7 +114,7 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     lost = grid.error(found.whole - modelled - feedthrough([kept, rest, stable]) @ grid.columns)
     floor = core_error + max(lost, found.error) + ROUNDING
     enough, grid = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / 4), replace(grid, anchored=anchored)
-    floor += found.data_error + rigid.doubt(core, found, zero)
+    floor += found.data_error + doubt
     comparison = Comparison(found.checks.samples if core.exact else samples, core, goal, grid, found.precision)
     rungs = _share(
         oscillating_choices(kept, rest, goal, grid, spare, enough),

@@ -12,9 +12,9 @@ from pmsrom.arrays import Array
 from pmsrom.dense.staircase import SINGULAR_PENCIL, clearly_regular
 from pmsrom.errors import InputError
 
-# A direction whose every term is this small beside its entries is null. Solves leave null vectors with 1e-5 of
+# A direction whose every term is this small beside its entries is null. Solves leave null vectors with 1e-4 of
 # other motion in them, and the energy of that is its square.
-NULL = 1e-10
+NULL = 1e-8
 # A port with this share in the null space touches it. Seven-digit data leave less.
 TOUCHED = 1e-5
 # Keeps a shift off the round numbers where test and textbook poles lie.

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.arrays import Array
 from pmsrom.dense.balancing import balance
 from pmsrom.dense.core import Core
-from pmsrom.dense.goal import WEIGHTLESS, sizes
+from pmsrom.dense.goal import WEIGHTLESS, WIDTH
 from pmsrom.dense.resolvent import response
 from pmsrom.dense.separation import HARMLESS, Separation
 from pmsrom.dense.staircase import zero_chain
@@ -18,45 +17,46 @@ from pmsrom.dense.statespace import Part
 
 # The zero part is tried at so many frequencies, since its terms in 1 / s and 1 / s^2 weigh alike only at some.
 RATES = 4
+# Rounding errors of both signs add up to about this share of their worst case.
+TYPICAL = 0.3
 
 
-def visible(core: Core, found: Separation, core_error: float) -> Part:
-    """The zero part without the states that no output sees or no input reaches, to within rounding.
+def visible(core: Core, found: Separation, core_error: float) -> tuple[Part, float]:
+    """The zero part without the states that no output sees or no input reaches, and the doubt that remains.
 
-    It is the smallest with which the parts still reproduce the core's solves, down to where those lose their digits.
+    Rounding mixes other modes into a null vector, and so lends it a residue, whose response grows without limit at
+    low frequency. Leaving states out costs an error at the core's own solves. Keeping them costs the share of the
+    steepest term that may be lent. This takes the smallest part whose sum of the two is about the least.
     """
     zero, grid = found.parts.zero, found.grid
     if not zero.order:
-        return zero
-    candidates = [zero, *(part for index in _tried(found) for part in _truncations(zero, abs(grid.points[index])))]
-    allowed = 2 * max(found.error, min(core_error, HARMLESS), WEIGHTLESS)
-    for order in sorted({part.order for part in candidates}):
-        best = min((part for part in candidates if part.order == order), key=found.error_with)
-        if found.error_with(best) <= allowed:
-            return best
-    return zero
+        return zero, 0.0
+    rates = abs(grid.points[np.linspace(0, len(grid.points) - 1, RATES).astype(int)])
+    candidates = [zero, zero.empty(), *(part for rate in rates for part in _truncations(zero, rate))]
+    lent = _lent(core, found)
+    doubts = [min(lent / _steepest(part, rates[0]), 1.0) if part.order else 0.0 for part in candidates]
+    costs = [found.error_with(part) + doubt for part, doubt in zip(candidates, doubts)]
+    allowed = 2 * max(min(costs), min(core_error, HARMLESS), WEIGHTLESS)
+    best = min(range(len(costs)), key=lambda j: (costs[j] > allowed, candidates[j].order, costs[j]))
+    return candidates[best], doubts[best]
 
 
-def doubt(core: Core, found: Separation, zero: Part) -> float:
-    """The share of the response of `zero` that rounding may have lent it, which is the error far down."""
-    if not zero.order:
-        return 0.0
-    shares = (_lent(core, found, index) / max(sizes(found.grid.response(zero))[index], 1e-300) for index in _tried(found))
-    return min(1.0, *shares)
+def _steepest(part: Part, rate: float) -> float:
+    """The size at `rate` of the term with the highest power of 1 / s."""
+    loads = part.B / rate
+    while (following := part.A @ loads / rate).any():
+        loads = following
+    return max(float(la.norm(part.C @ loads)), 1e-300)
 
 
-def _tried(found: Separation) -> Array:
-    return np.linspace(0, len(found.grid.points) - 1, RATES).astype(int)
-
-
-def _lent(core: Core, found: Separation, index: int) -> float:
-    """The response that rounding lends to the null vectors at a point of the grid, by mixing other modes into them."""
-    linear, grid, here = found.linear, found.grid, slice(index, index + 1)
-    weights, points = np.sqrt(core.magnitudes[0])[:, None], grid.points[here]
-    pair = found.parts.zero, Part.join([found.parts.oscillating, found.parts.stable])
-    right = [response(part.A, part.B, weights * linear.trial[0] @ part.trial, points, grid.columns[here]) for part in pair]
-    left = [response(part.A.T, part.C.T, weights * linear.test @ part.test, points, grid.rows[here]) for part in pair]
-    return float(found.precision * sum(la.norm(one) * la.norm(other) for one, other in zip(right, left[::-1])))
+def _lent(core: Core, found: Separation) -> float:
+    """What rounding lends at the lowest point: the null vectors times the stiffness's rounding times the rest."""
+    linear, grid, weights = found.linear, found.grid, np.sqrt(core.magnitudes[0])[:, None]
+    pair, point = (found.parts.zero, Part.join([found.parts.oscillating, found.parts.stable])), grid.points[:1]
+    ports = [np.eye(size)[None] if size <= WIDTH else mixed[:1] for size, mixed in zip(found.D.shape, (grid.rows, grid.columns))]
+    right = [response(part.A, part.B, weights * linear.trial[0] @ part.trial, point, ports[1]) for part in pair]
+    left = [response(part.A.T, part.C.T, weights * linear.test @ part.test, point, ports[0]) for part in pair]
+    return float(TYPICAL * found.precision * sum(la.norm(x) * la.norm(y) for x, y in zip(right, left[::-1])))
 
 
 def _truncations(part: Part, rate: float) -> Iterator[Part]:
@@ -67,11 +67,10 @@ def _truncations(part: Part, rate: float) -> Iterator[Part]:
     balancing = balance(
         np.hstack([power @ part.B for power in powers]), np.hstack([(part.C @ power).T for power in powers])
     )
-    yield part.empty()
     for count in range(1, min(balancing.trial.shape[1], part.order - 1) + 1):
         merged = part.project(balancing.trial[:, :count], balancing.test[:, :count])
         # The projection is nilpotent up to what it left out; find the coordinates that show it.
-        for tolerance in (1e-12, 1e-9, 1e-6):
+        for tolerance in (1e-12, 1e-9, 1e-6, 1e-3, 1e-1):
             limit = tolerance * max(1, la.norm(merged.A) / rate)
             chain = zero_chain(merged.A / rate, np.eye(count), np.ones(count), limit)
             if len(chain.N) == count:

@@ -152,7 +152,7 @@ def _decaying_peak(now: SchurCore) -> float:
     decaying = abs(now.poles[now.poles.real < -np.maximum(RESONANT * abs(now.poles), 1e3 * EPS * now.form.shift)])
     if not len(decaying):
         return 0.0
-    system, points = now.linear.system, decaying.min() * np.array([1.0, 10.0, 100.0])
+    system, points = now.linear.system, decaying.min() * np.array([1.0, 10.0, 100.0]) * (1 + 1e-3j)
     columns = combinations(3, system.B.shape[1])
     return float(sizes(now.form.states(points, system.B, columns, system.C)).max())
 

@@ -179,7 +179,7 @@ class Space:
         operator, magnitudes = list(self._operator), list(self._magnitudes)
         if not (self.singular or self.exact or self.pencil.algebraic):
             return operator, magnitudes
-        tolerance = ZERO_TOL if self.exact else NULL
+        tolerance = NULL if self.singular and not self.exact else ZERO_TOL
         find = partial(NullSpace.of, operator, magnitudes, self.pencil.typical, tolerance)
         null = on_root(self.pencil.layout.comm, find)
         if null.right.size:
