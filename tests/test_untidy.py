@@ -86,10 +86,23 @@ def test_a_pressure_that_follows_a_force_at_once_is_proper(size, more):
     assert first_order(*constrained_flow(size + more), 20)[1] < 1e-6
 
 
-def test_a_singular_pencil_is_refused(size):
-    keep = sp.diags(np.r_[np.ones(size - 1), 0])
-    with pytest.raises(pmsrom.InputError, match="pencil is singular"):
-        first_order(-keep @ springs(size) @ keep, keep)
+def test_a_null_space_of_the_whole_pencil_is_removed_and_noted(size):
+    keep, (B, C) = sp.diags(np.r_[np.ones(size - 1), 0]), ports(size)
+    system = pmsrom.FirstOrderSystem(-keep @ springs(size) @ keep, B, C, E=keep)
+    rom, used = pmsrom.reduce(system, 20), slice(size - 1)
+    full = response([springs(size)[used, used], sp.identity(size - 1)], B[used], C[:, used], WIDE)
+    assert overall_error(rom, full, WIDE) < 1e-7
+    assert "null space" in str(rom)
+    assert system.frequency_response(WIDE) == pytest.approx(full, abs=1e-10 * abs(full).max())
+    assert pmsrom.verify(system, rom).error < 1e-7
+
+
+@pytest.mark.parametrize("port", ["input 1", "output 0"])
+def test_a_port_on_that_null_space_is_named(size, port):
+    keep, (B, C) = sp.diags(np.r_[np.ones(size - 1), 0]), ports(size)
+    B[-1, 1], C[0, -1] = port == "input 1", port == "output 0"
+    with pytest.raises(pmsrom.InputError, match=f"pencil is singular.*but {port} does"):
+        pmsrom.reduce(pmsrom.FirstOrderSystem(-keep @ springs(size) @ keep, B, C, E=keep), 20)
 
 
 @pytest.mark.parametrize(("alpha", "beta", "zero"), [(0, 1e-4, 2), (1e-4, 0, 1), (0.3, 1e-3, 1)])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
@@ -16,7 +17,7 @@ from pmsrom.dense.samples import Sample
 from pmsrom.krylov.directions import directions
 from pmsrom.krylov.monitor import Monitor
 from pmsrom.krylov.sampling import Solution
-from pmsrom.krylov.shifts import Shifts, price, sample_bottom
+from pmsrom.krylov.shifts import Shifts
 from pmsrom.krylov.space import Space
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import on_root
@@ -24,13 +25,12 @@ from pmsrom.parallel.eigenspaces import axis_vectors
 from pmsrom.parallel.orthogonal import orthonormalise
 from pmsrom.parallel.precision import precision_of
 from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.parallel.solver import UnsolvedError
 
 Result = TypeVar("Result")
 
 # A system of at most this many first-order states is its own core.
 OWN_CORE = 400
-# So many new samples in a row must agree with a settled core. At the larger count, what is unsettled is rounding.
-AGREEMENTS, PATIENCE = 2, 6
 # Iterative solves act on residuals, so their error slows convergence but does not limit it.
 LOOSEST_SOLVE, TIGHTEST_SOLVE = 1e-4, 1e-6
 
@@ -84,36 +84,35 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
         InputError: A port touches a null space of the whole pencil.
         ComputationError: A solve failed.
     """
-    goal = replace(goal, precision=precision_of(solver.pencil.stiffness))
-    if solver.pencil.layout.size * solver.pencil.degree <= OWN_CORE:
-        space = Space(solver.pencil, whole=True)
+    pencil, goal = solver.pencil, replace(goal, precision=precision_of(solver.pencil.stiffness))
+    if pencil.layout.size * pencil.degree <= OWN_CORE:
+        space = Space(pencil, whole=True)
         return Grown(space, space.core(), goal, [])
 
     report("factorising at the bottom of the range")
-    bottom = sample_bottom(solver, goal)
-    space = Space(solver.pencil, singular=solver.singular)
-    samples = [_join(space, bottom)]
-    _survey(space, solver, eps_prefix)
-    monitor, shifts, agreed = Monitor(space, goal, abs(samples[0].point), partial(_serial, solver)), Shifts(solver), 0
-    monitor.update()
-    while agreed < (AGREEMENTS if monitor.settled else PATIENCE) and monitor.filled < 1:
-        monitor.restart_count()
-        while not monitor.settled and monitor.spent < price(solver, space.size) and monitor.filled < 1:
+    shifts = Shifts(solver)
+    bottom = shifts.sample_bottom(goal)
+    space = Space(pencil, singular=solver.singular)
+    samples, agreed = [_join(space, bottom)], 0
+    monitor = Monitor(space, goal, abs(bottom.sample.point), partial(_serial, solver))
+    while not monitor.done(agreed):
+        # Stay with the live factorisation until the last digit has cost as much as the next one would.
+        while monitor.short and monitor.spent < shifts.price(monitor.worst(), monitor.goal, monitor.settled, space.size):
             if not _solve_residuals(space, solver, monitor.worst()[:1], goal):
                 break
             monitor.update()
-        size = space.size
-        samples.append(_join(space, shifts.sample(monitor.doubted() if agreed else monitor.worst(), monitor.goal)))
+        if len(samples) == 1:
+            _survey(space, solver, eps_prefix)
+        size, points = space.size, monitor.doubted() if agreed else monitor.worst()
+        samples.append(_join(space, shifts.sample(points, monitor.goal, monitor.settled)))
         report(f"core of {space.size} vectors, with a sample at {samples[-1].point:.3g}")
-        miss = monitor.miss(samples[-1], size)
-        agreed = agreed + 1 if miss <= monitor.target else 0
+        agreed = agreed + 1 if monitor.agrees(samples[-1], size) else 0
         import os
-        if os.environ.get("DBG"): print(f"   miss {miss:.1e} target {monitor.target:.1e} short {monitor.shortfall.max():.1e} at {monitor.found.grid.points[monitor.shortfall.argmax()]:.3g} err {monitor.found.error.max():.1e} res {monitor.found.residual.max():.1e} unc {samples[-1].uncertainty():.1e} price {price(solver,space.size):.1f} lo {abs(monitor.found.grid.points[0]):.1e}")
+        if os.environ.get("DBG"): print(f"   agreed {agreed} target {monitor.target:.1e} short {monitor.shortfall.max():.1e} at {monitor.found.grid.points[monitor.shortfall.argmax()]:.3g} err {monitor.found.error.max():.1e} res {monitor.found.residual.max():.1e} unc {samples[-1].uncertainty():.1e} lo {abs(monitor.found.grid.points[0]):.1e}")
         if not agreed:
             shifts.missed()
         monitor.update(now=bool(agreed) and not monitor.settled)
-    converged = agreed >= (AGREEMENTS if monitor.settled else PATIENCE)
-    return Grown(space, space.core(), monitor.goal, samples, *monitor.estimate(converged), converged)
+    return Grown(space, space.core(), monitor.goal, samples, *monitor.estimate(agreed))
 
 
 def _serial(solver: ShiftedSolver, work: Callable[[], Result]) -> Result:
@@ -139,7 +138,8 @@ def _solve_residuals(space: Space, solver: ShiftedSolver, points: Array, goal: G
     if solver.pencil.symmetric:
         # One Krylov space serves both sides, and where C = B' so does one solve.
         right, left = orthonormalise(Basis.join([right, left]), tolerance=1e-3), left[:, :0]
-    space.extend(solver.solve(right, False, tolerance), solver.solve(left, True, tolerance))
+    with suppress(UnsolvedError):
+        space.extend(solver.solve(right, False, tolerance), solver.solve(left, True, tolerance))
     return space.size > size
 
 
@@ -148,7 +148,8 @@ def _survey(space: Space, solver: ShiftedSolver, prefix: str) -> None:
     if complex(solver.shift or 0).imag:
         return
     size = space.size
-    space.include(axis_vectors(solver, prefix))
-    # Poles that the core had already are settled on both sides by its own growth.
-    if space.size > size and not solver.pencil.symmetric:
-        space.include(axis_vectors(solver, prefix, transpose=True))
+    with suppress(UnsolvedError):
+        space.include(axis_vectors(solver, prefix))
+        # Poles that the core had already are settled on both sides by its own growth.
+        if space.size > size and not solver.pencil.symmetric:
+            space.include(axis_vectors(solver, prefix, transpose=True))

@@ -14,10 +14,18 @@ USUAL_ORDER = 60
 RESOLVED = 1e-5
 # Poles that are resolved so roughly show damping ratios up to this, even if they have none.
 UNDAMPED = 1e-7
+# A damped model is followed along the whole axis until its core has taken this share of its room.
+CROWDED = 0.6
 
 
-def narrowed(goal: Goal, now: SchurCore, found: Review, crowded: bool) -> Goal:
-    """`goal`, or the same within a band if it has no range and needs one. A `crowded` core has little room left."""
+def rings(now: SchurCore, filled: float) -> bool:
+    """Whether the core shows so many resonances that the whole axis may be out of reach."""
+    undamped = (now.poles.imag > 0) & (abs(now.poles.real) < UNDAMPED * abs(now.poles))
+    return bool(now.core.lossless or undamped.sum() >= MANY_MODES or filled > CROWDED / 2)
+
+
+def narrowed(goal: Goal, now: SchurCore, found: Review, filled: float) -> Goal:
+    """`goal`, or the same within a band if it has no range and needs one. `filled` is the core's share of its room."""
     residual = between_peaks(found.residual)
     if not goal.unrestricted or residual.max() <= RESOLVED:
         return goal
@@ -32,7 +40,6 @@ def narrowed(goal: Goal, now: SchurCore, found: Review, crowded: bool) -> Goal:
     modes = len(now.poles) // 2 if now.core.lossless else len(undamped)
     if modes > max(order / 2, MANY_MODES - 1) and len(undamped) > spare // 4:
         return goal.within(range_for(np.sort(poles.imag), spare), pointwise=True)
-    if crowded and (ratios < RESONANT).sum() > order / 2 and residual.max() > 1:
-        # A damped model is followed along the whole axis for as long as the core may yet get there.
+    if filled > CROWDED and (ratios < RESONANT).sum() > order / 2 and residual.max() > 1:
         return goal.within(0.9 * reached, pointwise=False)
     return goal

@@ -6,20 +6,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg as la
+from numpy.linalg import norm
 
 from pmsrom.arrays import Array
 from pmsrom.dense.core import at
 from pmsrom.dense.goal import combinations
 from pmsrom.dense.samples import Sample, port_columns
 from pmsrom.parallel.basis import Basis
-from pmsrom.parallel.collective import total
+from pmsrom.parallel.collective import require_finite, total
 from pmsrom.parallel.orthogonal import orthonormalise
 from pmsrom.parallel.pencil import Pencil
 from pmsrom.parallel.shifted import ShiftedSolver
 
 # The relative residual at which an iterative solve counts as a true response.
-TIGHT_SOLVE = 1e-9
+TIGHT_SOLVE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,12 @@ def _errors(pencil: Pencil, point: complex, load: Array, right: Array, left: Arr
     if pencil.whole_state:
         # With no dual solution, the state over its load shows how much the inverse magnifies.
         parts = (np.sqrt(magnitudes) * right, right, load, residual)
-        energy, state, force, missed = np.sqrt(total(comm, np.array([la.norm(part) ** 2 for part in parts])))
+        lengths = np.sqrt(total(comm, np.array([norm(part) ** 2 for part in parts])))
+        require_finite(lengths)
+        energy, state, force, missed = lengths
         return energy**2 / (state * force), missed / force
     product = left.T @ residual
     found = total(comm, np.array([abs(left).T @ pencil.absolute_times(point, abs(right)), product.real, product.imag]))
-    size = max(la.norm(values), 1e-150)
-    return la.norm(found[0]) / size, la.norm(found[1:]) / size
+    require_finite(found)
+    size = max(norm(values), 1e-150)
+    return float(norm(found[0]) / size), float(norm(found[1:]) / size)

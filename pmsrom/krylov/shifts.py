@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from pmsrom.arrays import Array
+from pmsrom.arrays import EPS, Array
 from pmsrom.dense.goal import Goal
 from pmsrom.krylov.sampling import Solution, solve_loads
 from pmsrom.parallel.shifted import ShiftedSolver
-from pmsrom.parallel.solver import SingularError
+from pmsrom.parallel.solver import UnsolvedError
 
 # At the first shift the highest term weighs this much beside the lowest, so a free body keeps half of its digits.
 LIGHTEST = 1e-8
-# A first sample that is more uncertain than this is taken again, higher up.
+# A sample that is more uncertain than this tests little.
 NOISY = 1e-5
-# The first shift lies at least this far below the top of a band.
+# The first shift lies at least this far below the top of the range, unless the solver fails there.
 BELOW_TOP = 30.0
 # A real shift serves decaying motion within about this factor of itself.
 REACH = 3.0
@@ -24,83 +26,90 @@ SAME = 1e-2
 OVERHEAD = 8.0
 # A solve moves every entry of the factors through memory, in the time of so many dense operations.
 FLOPS_PER_ENTRY = 32.0
+# A complex matrix is factorised in real form, with twice the unknowns: four times the entries, eight times the work.
+COMPLEX_ENTRIES, COMPLEX_FLOPS = 4.0, 8.0
 # Operations of all reviews and of the final reduction, over the cube of the core's states; from profiles.
 DENSE_FLOPS = 400.0
 
 
-def sample_bottom(solver: ShiftedSolver, goal: Goal) -> Solution:
-    """Factorise as low in the range as a solve keeps its digits, and solve the loads there. Collective."""
-    pencil, (low, high) = solver.pencil, goal.band or (0.0, solver.pencil.fastest)
-    if low:
-        solver.move(_on_axis(solver, low) if solver.solves_complex else low)
-        return solve_loads(solver)
-    shift = goal.line or min(pencil.slowest * LIGHTEST ** (1 / pencil.degree), high / BELOW_TOP)
-    while True:
-        last = shift >= high / BELOW_TOP or bool(goal.line)
-        try:
-            (solver.move if last else solver.move_exactly)(shift)
-            solution = solve_loads(solver)
-            noise = solution.sample.uncertainty() - solution.sample.inexact
-        except SingularError:
-            solver.close()
-            noise = 1.0
-        if noise <= NOISY or last:
-            return solution
-        shift = min(shift * (min(noise, 1) / LIGHTEST) ** (1 / pencil.degree), high / BELOW_TOP)
-
-
-def _on_axis(solver: ShiftedSolver, point: complex) -> complex:
-    """Without damping, a shift right on the axis keeps the matrix real."""
-    return 1j * abs(point) if solver.pencil.undamped or not point.imag else point
-
-
 class Shifts:
-    """Chooses each shift from the points where the core is worst, and from the shifts that went before."""
+    """Moves a `solver` from shift to shift, and solves the loads at each. Its methods are collective."""
 
     def __init__(self, solver: ShiftedSolver) -> None:
-        self._solver, self._tried = solver, [complex(solver.shift or 0)]
+        self._solver, self._pencil = solver, solver.pencil
+        self._tried: list[complex] = []
         self._failed: list[float] = []
         self._ringing = solver.pencil.undamped
 
+    def sample_bottom(self, goal: Goal) -> Solution:
+        """Solve as low in the range as a solve keeps its digits."""
+        pencil, (low, high) = self._pencil, goal.band or (0.0, self._pencil.fastest)
+        if low:
+            return self._sample_near(self._on_axis(1j * low) if self._solver.solves_complex else complex(high / 2))
+        # An iteration slows down as the matrix nears a singular one, so it starts at about the slowest pole of a mesh.
+        share = max(LIGHTEST ** (1 / pencil.degree), 0 if self._solver.solves_complex else 1 / pencil.layout.size)
+        shift = goal.line or min(pencil.slowest * share, high / BELOW_TOP)
+        while shift < high / REACH:
+            solution = self._try(shift)
+            noise = 1.0 if solution is None else min(EPS * solution.sample.condition, 1.0)
+            if solution is not None and (noise <= NOISY or shift >= high / BELOW_TOP or goal.line):
+                return solution
+            limit = high / (BELOW_TOP if shift < high / BELOW_TOP else REACH)
+            shift = min(shift * (noise / LIGHTEST) ** (1 / pencil.degree), limit)
+        return self._sample_near(shift)
+
+    def sample(self, points: Array, goal: Goal, settled: bool) -> Solution:
+        """Solve at the first new shift that serves one of the `points` and leaves a solve its digits."""
+        solutions = (self._try(shift) for shift in self._candidates(points, goal, settled))
+        return next(filter(None, solutions), None) or self._sample_near(self._tried[-1])
+
     def missed(self) -> None:
         """Note that the last sample disagreed. After a miss on the axis, a pass at a real shift proves nothing."""
-        self._ringing |= bool(self._tried[-1].imag) and not self._solver.pencil.cannot_ring
+        self._ringing |= bool(self._tried[-1].imag) and not self._pencil.cannot_ring
 
-    def sample(self, worst: Array, goal: Goal) -> Solution:
-        """Solve the loads at a real shift for the first of the `worst` points, or to one on the axis if that was tried."""
+    def price(self, points: Array, goal: Goal, settled: bool, size: int) -> float:
+        """How many vectors a basis of `size` can gain for the work of the next factorisation. From counts alone."""
+        (flops, entries), following = self._solver.work, next(self._candidates(points, goal, settled), 0j)
+        doubling = self._is_complex(following) - self._is_complex(self._tried[-1])
+        solve, pencil = FLOPS_PER_ENTRY * entries, self._pencil
+        vector = solve + 12 * pencil.layout.size * size + 3 * DENSE_FLOPS * pencil.degree**3 * size**2
+        return (OVERHEAD * solve * COMPLEX_ENTRIES**doubling + flops * COMPLEX_FLOPS**doubling) / vector
+
+    def _is_complex(self, shift: complex) -> int:
+        return int(bool(shift.imag) and not (self._pencil.undamped and not shift.real))
+
+    def _candidates(self, points: Array, goal: Goal, settled: bool) -> Iterator[complex]:
+        """A real shift for each point, or one on the axis if that was tried and has not settled the core."""
         tried = np.array(self._tried)
-        options = [self._shift_for(complex(point), tried, goal) for point in worst]
-        fresh = [shift for shift in options if (abs(shift - tried) > SAME * abs(shift)).all()]
-        for shift in [*fresh, *(shift * (1 - SAME / len(tried)) for shift in options)]:
-            if any(1 / REACH < abs(shift) / failed < REACH for failed in self._failed):
-                continue
-            try:
-                self._solver.move_exactly(shift)
-                solution = solve_loads(self._solver)
-            except SingularError:
-                # The pencil is regular, so a solve has no digit left here.
-                self._solver.close()
-                self._failed.append(abs(shift))
-                continue
-            self._tried.append(shift)
-            return solution
-        self._solver.move(self._tried[0])
+        real = tried.real[tried.imag == 0]
+        for point in points:
+            size = abs(point)
+            served = not settled and ((real > size / REACH) & (real < size * REACH)).any()
+            on_axis = not goal.holds_at(size) or (not self._pencil.cannot_ring and (served or self._ringing))
+            shift = complex(size)
+            if on_axis and self._solver.solves_complex:
+                shift = complex(point) if goal.horizon else self._on_axis(complex(point))
+            hopeless = any(failed / REACH < size < failed * REACH for failed in self._failed)
+            if (abs(shift - tried) > SAME * size).all() and not hopeless:
+                yield shift
+
+    def _on_axis(self, point: complex) -> complex:
+        """Without damping, a shift right on the axis keeps the matrix real."""
+        return 1j * abs(point) if self._pencil.undamped else point
+
+    def _try(self, shift: complex) -> Solution | None:
+        """The solution at `shift`, unless the matrix is singular there to working precision or an iteration stalls."""
+        try:
+            self._solver.move_exactly(shift)
+            solution = solve_loads(self._solver)
+        except UnsolvedError:
+            self._solver.close()
+            self._failed.append(abs(shift))
+            return None
+        self._tried.append(complex(shift))
+        return solution
+
+    def _sample_near(self, shift: complex) -> Solution:
+        self._solver.move(shift)
+        self._tried.append(complex(self._solver.shift or shift))
         return solve_loads(self._solver)
-
-    def _shift_for(self, point: complex, tried: Array, goal: Goal) -> complex:
-        size, real = abs(point), tried.real[tried.imag == 0]
-        if not self._solver.solves_complex or self._solver.pencil.cannot_ring and goal.holds_at(size):
-            return complex(size)
-        served = ((real > size / REACH) & (real < size * REACH)).any()
-        if not (served or self._ringing) and goal.holds_at(size):
-            return complex(size)
-        return point if goal.horizon or not point.imag else _on_axis(self._solver, point)
-
-
-def price(solver: ShiftedSolver, size: int) -> float:
-    """How many vectors can be added to a basis of `size` for the work of one factorisation. From counts alone."""
-    flops, entries = solver.work
-    pencil = solver.pencil
-    solve = FLOPS_PER_ENTRY * entries
-    vector = solve + 12 * pencil.layout.size * size + 3 * DENSE_FLOPS * pencil.degree**3 * size**2
-    return (OVERHEAD * solve + flops) / vector

@@ -22,7 +22,7 @@ from pmsrom.parallel.pencil import Pencil
 # Rows of the sketch. Lengths then come out within about a fifth, and 16 directions can be told apart.
 SKETCH = 96
 # An eigenvector that lies this close to the basis has only its own error to add.
-KNOWN = 1e-8
+KNOWN = 1e-6
 
 
 class Space:

@@ -27,7 +27,11 @@ MOST_ITERATIONS = 500
 ITERATED_ENTRIES = 2700
 
 
-class SingularError(ComputationError):
+class UnsolvedError(ComputationError):
+    """This operator could not be solved with, though another shift of it may be."""
+
+
+class SingularError(UnsolvedError):
     """The operator has no inverse."""
 
 
@@ -95,7 +99,8 @@ class Solver:
         reason = self.ksp.getConvergedReason()
         if reason < 0:
             names = (name for name, value in vars(PETSc.KSP.ConvergedReason).items() if value == reason)
-            raise ComputationError(
+            broken = reason == PETSc.KSP.ConvergedReason.DIVERGED_NANORINF
+            raise (ComputationError if broken else UnsolvedError)(
                 f"a solve by {self.name} did not converge ({next(names, reason)} after "
                 f"{self.ksp.getIterationNumber()} iterations). {self._way_out()}"
             )
