@@ -22,6 +22,8 @@ from pmsrom.errors import OrderError, UnstableError
 
 # No error below this is pursued.
 ROUNDING = 1e-14
+# Orders are tried until the grid shows this much less than a tolerance, since a sample may show more than the grid.
+SPARE_DIGITS = 400
 # Relative distances at which frequencies are merged: beyond the first, if that costs nothing or the order needs it.
 MERGING = (SAME_FREQUENCY, 1e-8, 1e-6, 1e-4)
 # From this many undamped frequencies on, a model that cannot hold them all gets a range rather than an error.
@@ -113,7 +115,7 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     modelled = sum(grid.response(part) for part in (zero, kept, rest, stable, parts.unstable))
     lost = grid.error(found.whole - modelled - feedthrough([kept, rest, stable]) @ grid.columns)
     floor = core_error + max(lost, found.error) + ROUNDING
-    enough, grid = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / 4), replace(grid, anchored=anchored)
+    enough, grid = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / SPARE_DIGITS), replace(grid, anchored=anchored)
     floor += found.data_error + doubt
     comparison = Comparison(found.checks.samples if core.exact else samples, core, goal, grid, found.precision)
     rungs = _share(

@@ -20,6 +20,8 @@ NOISY = 1e-5
 BELOW_TOP = 30.0
 # A real shift serves decaying motion within about this factor of itself.
 REACH = 3.0
+# A model of a band is accurate near the axis alone, so real samples stay below this share of the band's top.
+NEAR_BAND = 0.15
 # Shifts within this share of each other give the same sample.
 SAME = 1e-2
 # Assembly, scaling and the dense work of a sample take about as long as so many solves.
@@ -82,15 +84,16 @@ class Shifts:
         """A real shift for each point, or one on the axis if that was tried and has not settled the core."""
         tried = np.array(self._tried)
         real = tried.real[tried.imag == 0]
+        highest = goal.band[1] * NEAR_BAND if goal.band and not goal.band[0] and not goal.horizon else np.inf
         for point in points:
             size = abs(point)
-            served = not settled and ((real > size / REACH) & (real < size * REACH)).any()
+            served = not settled and ((real > min(size, highest) / REACH) & (real < size * REACH)).any()
             on_axis = not goal.holds_at(size) or (not self._pencil.cannot_ring and (served or self._ringing))
-            shift = complex(size)
+            shift = complex(min(size, highest))
             if on_axis and self._solver.solves_complex:
                 shift = complex(point) if goal.horizon else self._on_axis(complex(point))
             hopeless = any(failed / REACH < size < failed * REACH for failed in self._failed)
-            if (abs(shift - tried) > SAME * size).all() and not hopeless:
+            if (abs(shift - tried) > SAME * abs(shift)).all() and not hopeless:
                 yield shift
 
     def _on_axis(self, point: complex) -> complex:
