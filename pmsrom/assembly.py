@@ -24,7 +24,10 @@ USELESS = 0.1
 
 
 class Assembler:
-    """Keeps the core's basis and, on rank 0, the ladder, so that any order can be had later."""
+    """Keeps the core's basis and, on rank 0, the ladder, so that any order can be had later.
+
+    `advice` says what limits the accuracy of the last model.
+    """
 
     def __init__(self, grown: Grown, solver: ShiftedSolver, climb: Callable[[], Ladder]) -> None:
         self._space, self._grown, self._solver = grown.space, grown, solver
@@ -37,6 +40,7 @@ class Assembler:
 
         with solver.clock("dense"):
             self._goal = on_root(self._comm, keep_ladder)
+        self.advice = ""
         self._seconds: dict[str, float] | None = None
 
     def _energy_metrics(self) -> list[Array]:
@@ -66,7 +70,7 @@ class Assembler:
             notes.append("The whole state is too large to be an output on every rank, so C has no rows. Use `lift`.")
         x0 = found.B[:, inputs] / pencil.state_weight if has_state else None
         self._seconds = self._seconds or on_root(self._comm, self._solver.clock.read)
-        certificate = self._certificate(found, notes, self._seconds)
+        certificate = self._certificate(found, tol, notes, self._seconds)
         sizes = Sizes(*found.counts)
         return ReducedModel(
             found.A,
@@ -102,16 +106,28 @@ class Assembler:
             lambda order: self.model(agreed(self._comm, lambda: checked_order(order))),
         )
 
-    def _certificate(self, found: Outcome, notes: list[str], seconds: dict[str, float]) -> Certificate:
+    def _advice(self, found: Outcome) -> str:
+        """What limits the accuracy, and what to change."""
+        if found.error > 2 * found.floor and len(found.A) >= self._goal.limit - 1:
+            return "The order is the limit. Raise the order, or narrow the band"
+        if not self._grown.converged:
+            return "The size of the core is the limit. Narrow the band, or use fewer ports"
+        if found.error < 3 * found.data_error:
+            return "The rounding of the data is the limit. Export more digits, or raise tol"
+        if found.error > 2 * found.floor:
+            return "No larger model came out both stable and better. Narrow the band, or raise tol"
+        return "Rounding is the limit, and a higher order will not help. Raise tol, or give a narrower band"
+
+    def _certificate(self, found: Outcome, tol: float | None, notes: list[str], seconds: dict[str, float]) -> Certificate:
         goal, grown, exact = self._goal, self._grown, self._space.exact
         notes = [*self._pencil.system.notes, *grown.notes, *found.notes, *notes]
         if not grown.converged:
-            notes.append(
-                f"The core stopped growing with an estimated error of {grown.error:.1e}, before it had converged. "
-                "A narrower band or fewer ports would help."
-            )
-        if found.error > USELESS:
-            notes.append("The estimated error is LARGE. Raise the order, or narrow the band.")
+            notes.append(f"The core stopped growing with an estimated error of {grown.error:.1e}, before it had converged.")
+        self.advice = self._advice(found)
+        if tol and found.error > tol:
+            notes.append(f"The tolerance {tol:g} is OUT OF REACH. {self.advice}.")
+        elif found.error > USELESS or not grown.converged:
+            notes.append(f"{'The estimated error is LARGE. ' * (found.error > USELESS)}{self.advice}.")
         kind = "bound" if exact else "estimate"
         return Certificate(
             error=Figure(float(found.error)),
@@ -137,4 +153,5 @@ class Assembler:
             notes=tuple(notes),
             measured=found.measured,
             samples=found.samples,
+            precision=found.precision,
         )

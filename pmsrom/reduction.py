@@ -65,12 +65,7 @@ def reduce(
     if goal.tol and rom.error is not None and rom.error > goal.tol:
         raise ToleranceError(
             f"tol = {goal.tol:g} cannot be met: the best estimate reached is {rom.error:.1e}, at order {rom.order}. "
-            + (
-                "Raise the order"
-                if rom.order >= goal.limit - 1
-                else "Rounding or the size of the core is the limit; raise tol"
-            )
-            + ", or ask for a narrower band",
+            + assembler.advice,
             rom,
         )
     return rom

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import Array, real_array
+from pmsrom.arrays import EPS, Array, real_array
 from pmsrom.dense.goal import RESONANT, sizes
 from pmsrom.errors import InputError
 from pmsrom.interop import as_system
@@ -126,7 +126,8 @@ def verify(
     found = Verification(omega, full, reduced, sizes(full - reduced) / np.maximum(scale, 1e-300), measure, rom.error)
     if not len(lower):
         return found
-    full, rounding = responses_with_rounding(system, 1j * lower + line, choice, options_prefix, free)
+    precision = (certificate and certificate.precision) or EPS
+    full, rounding = responses_with_rounding(system, 1j * lower + line, choice, options_prefix, free, precision)
     if not len(full):
         return found
     lower = lower[: len(full)]

@@ -11,7 +11,7 @@ import scipy.linalg as la
 from pmsrom.arrays import Array
 from pmsrom.dense import oscillators, rigid
 from pmsrom.dense.choices import Choice, oscillating_choices, stable_choices
-from pmsrom.dense.core import Core, Linearisation
+from pmsrom.dense.core import Core
 from pmsrom.dense.goal import WEIGHTLESS, Goal, Grid
 from pmsrom.dense.refit import refit
 from pmsrom.dense.samples import Comparison, Sample
@@ -28,6 +28,8 @@ SPARE_DIGITS = 400
 MERGING = (SAME_FREQUENCY, 1e-8, 1e-6, 1e-4)
 # From this many undamped frequencies on, a model that cannot hold them all gets a range rather than an error.
 MANY_MODES = 6
+
+Measure = Callable[[Sequence[Part]], tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -50,21 +52,23 @@ class Rung:
 class Ladder:
     """Every reduced model that one core gives, by ascending order and falling error.
 
-    `parts` is the unreduced split, `floor` the error that no order removes, and `samples` the number of true responses
+    `floor` is the error that no order removes, and `samples` the number of true responses
     that each model was compared with.
     """
 
     goal: Goal
-    linear: Linearisation
-    parts: Parts
+    separation: Separation
     zero: Part
     feedthrough: Array
     rungs: list[Rung]
     floor: float
-    peak: float
     fitted: bool
     notes: list[str]
     samples: int
+
+    @property
+    def parts(self) -> Parts:
+        return self.separation.parts
 
     def rung(self, order: int, tol: float | None = None) -> Rung:
         """The smallest model that meets `tol`, or else the best one of at most `order` states."""
@@ -118,15 +122,20 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     enough, grid = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / SPARE_DIGITS), replace(grid, anchored=anchored)
     floor += found.data_error + doubt
     comparison = Comparison(found.checks.samples if core.exact else samples, core, goal, grid, found.precision)
+
+    def measure(pieces: Sequence[Part]) -> tuple[float, float]:
+        model = [zero, parts.unstable, *pieces], feedthrough(pieces)
+        return comparison.error(*model), found.checks.error(*model)
+
     rungs = _share(
         oscillating_choices(kept, rest, goal, grid, spare, enough),
         stable_choices(stable, goal, grid, spare - kept.order, enough, fitted),
         goal.limit - spare,
         floor,
-        lambda pieces: comparison.error([zero, parts.unstable, *pieces], feedthrough(pieces)),
+        measure,
     )
     rungs = [replace(rung, static=static(rung.pieces)) for rung in rungs if rung.order <= goal.limit]
-    return Ladder(goal, linear, parts, zero, core.feedthrough, rungs, floor, found.peak, fitted, notes, len(comparison.samples))
+    return Ladder(goal, found, zero, core.feedthrough, rungs, floor, fitted, notes, len(comparison.samples))
 
 
 def _divide(
@@ -175,9 +184,12 @@ def _repaired(found: Separation, goal: Goal, negligible: float) -> tuple[Part, P
 
 
 def _share(
-    oscillating: list[Choice], stable: list[Choice], fixed: int, floor: float, measure: Callable[[list[Part]], float]
+    oscillating: list[Choice], stable: list[Choice], fixed: int, floor: float, measure: Measure
 ) -> list[Rung]:
-    """For each total order the best pair of choices, where it beats all smaller ones once it is measured."""
+    """For each total order the best pair of choices, where it beats all smaller ones once it is measured.
+
+    `measure` gives a model's errors at the samples, and at the core's own solves.
+    """
     pairs = [
         Rung(first, second, fixed + first.order + second.order, floor + first.error + second.error)
         for first in oscillating
@@ -187,9 +199,9 @@ def _share(
     for rung in sorted(pairs, key=lambda rung: (rung.order, rung.error)):
         if rungs and (rung.error >= rungs[-1].error or rung.order == rungs[-1].order):
             continue
-        measured = measure(rung.pieces)
-        if not rungs or measured < rungs[-1].error:
-            rungs.append(replace(rung, error=max(rung.error, measured), measured=measured))
+        errors = measure(rung.pieces)
+        if not rungs or max(errors) < rungs[-1].error:
+            rungs.append(replace(rung, error=max(rung.error, *errors), measured=errors[0]))
     return rungs
 
 

@@ -20,7 +20,8 @@ CLOSE = 100
 class Outcome:
     """A reduced model whose bases are coefficients of the core's basis. The initial state is still a column of B.
 
-    `trial` has a block for each derivative, and `counts` are the orders of the four parts.
+    `trial` has a block for each derivative, and `counts` are the orders of the four parts. No order removes the
+    error `floor`, of which `data_error` comes from the data's `precision`.
     """
 
     A: Array
@@ -37,6 +38,9 @@ class Outcome:
     errors: dict[int, float]
     measured: float | None
     samples: int
+    floor: float
+    data_error: float
+    precision: float | None
     stable_error: float | None
     energy_share: float | None
     axis_residuals: Array
@@ -47,7 +51,7 @@ class Outcome:
 
 def outcome(ladder: Ladder, rung: Rung, metrics: list[Array], has_state: bool) -> Outcome:
     """`metrics` are the Gram matrices of the physical energy on the core's basis, one for each derivative."""
-    linear, parts = ladder.linear, ladder.parts
+    linear, parts = ladder.separation.linear, ladder.parts
     axis = Part.join([rung.oscillating.kept, rung.oscillating.projected])
     axis = oscillators.pick(axis, np.argsort(axis.frequencies, kind="stable"))
     stable = [rung.stable.kept, rung.stable.projected]
@@ -95,6 +99,9 @@ def outcome(ladder: Ladder, rung: Rung, metrics: list[Array], has_state: bool) -
         {order: ladder.rung(order).error for order in range(ladder.rungs[0].order, rung.order + 1)},
         rung.measured if ladder.samples else None,
         ladder.samples,
+        ladder.floor,
+        ladder.separation.data_error,
+        rounding if (rounding := ladder.separation.entry_rounding) > EPS else None,
         _stable_error(ladder, rung),
         max(1 - lasting(np.asarray(start - kept)) / available, 0) if available > 0 else None,
         _residuals(ladder, axis.frequencies),
@@ -108,7 +115,7 @@ def _stable_error(ladder: Ladder, rung: Rung) -> float | None:
     """Balanced truncation's bound, with room for the core's error and for rounding."""
     if rung.stable.tail is None or not ladder.parts.stable.order:
         return None
-    return float(rung.stable.tail + (ladder.floor + 100 * EPS) * ladder.peak)
+    return float(rung.stable.tail + (ladder.floor + 100 * EPS) * ladder.separation.peak)
 
 
 def _residuals(ladder: Ladder, frequencies: Array) -> Array:

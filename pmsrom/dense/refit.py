@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.arrays import Array
-from pmsrom.dense.goal import Grid
+from pmsrom.dense.goal import RESONANT, Grid
 from pmsrom.dense.resolvent import Resolvent, response
 from pmsrom.dense.split import Beyond
 from pmsrom.dense.statespace import Part, rotations
@@ -51,7 +51,9 @@ def mirrored(reduced: Part, full: Part, states: Array, grid: Grid) -> Part:
     `states` are those of `full` on the `grid`. The test basis is zero.
     """
     poles, vectors = la.eig(reduced.A)
-    A = la.lstsq(vectors.T, (vectors * (-abs(poles.real) + 1j * poles.imag)).T)[0].T.real
+    # The system has no such pole, so its image must make no peak either.
+    damping = np.maximum(abs(poles.real), 3 * RESONANT * abs(poles) * (abs(poles) < 2 * abs(grid.points[-1])))
+    A = la.lstsq(vectors.T, (vectors * np.where(poles.real < 0, poles, 1j * poles.imag - damping)).T)[0].T.real
     identity = np.eye(len(A))
     own = grid.response(Part(A, reduced.B, identity, identity, identity))
     shapes, wanted = (np.hstack(list(stack / grid.scale[:, None, None])).T for stack in (own, states))

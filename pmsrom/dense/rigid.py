@@ -56,7 +56,7 @@ def _lent(core: Core, found: Separation) -> float:
     ports = [np.eye(size)[None] if size <= WIDTH else mixed[:1] for size, mixed in zip(found.D.shape, (grid.rows, grid.columns))]
     right = [response(part.A, part.B, weights * linear.trial[0] @ part.trial, point, ports[1]) for part in pair]
     left = [response(part.A.T, part.C.T, weights * linear.test @ part.test, point, ports[0]) for part in pair]
-    return float(TYPICAL * found.precision * sum(la.norm(x) * la.norm(y) for x, y in zip(right, left[::-1])))
+    return float(TYPICAL * found.entry_rounding * sum(la.norm(x) * la.norm(y) for x, y in zip(right, left[::-1])))
 
 
 def _truncations(part: Part, rate: float) -> Iterator[Part]:

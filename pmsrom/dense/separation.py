@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -29,7 +28,9 @@ HARMLESS = 1e-9
 # Seen from a band, poles beyond this multiple of its top make one smooth function, whatever they are.
 FAR = 4.0
 # Up to these stiffness ratios, a motion of the core may be a null vector that has not quite converged.
-NEARLY_NULL = (1e-11, 1e-9, 1e-7)
+NEARLY_NULL = (1e-11, 1e-9, 1e-7, 1e-5)
+# Where a solve is only this many times as large as its rounding, a residual cannot show that a pole has converged.
+UNRESOLVED = 1e4
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Separation:
     """The `parts` of a core, its feedthrough `D`, and its response `whole` on the `grid`.
 
     `peak` is that of the decaying part. `checks` holds direct solves of the core.
-    Stiffness ratios up to `precision` were taken for rounding, which in an export may have moved the response by
-    `data_error`.
+    Stiffness ratios up to `precision` were taken for rounding. That of the entries, `entry_rounding`, may have moved
+    the response of an export by `data_error`.
     """
 
     linear: Linearisation
@@ -49,6 +50,7 @@ class Separation:
     peak: float
     checks: Comparison
     precision: float
+    entry_rounding: float
     data_error: float = 0.0
     notes: tuple[str, ...] = ()
 
@@ -73,34 +75,31 @@ def separate(core: Core, goal: Goal, core_error: float) -> Separation:
     rounding = rounded_zeros(core, goal)
     core, zero_tol = rounding.removed_from(core), rounding.zero_tol
     allowed, tried, fault = max(core_error, HARMLESS), [], None
-    for tolerance, far in _ways(goal, zero_tol):
-        if tolerance != zero_tol and tried and not tried[0].parts.zero.order:
-            break
-        try:
-            found = _separation(core, goal, tolerance, far, rounding)
-        except (InputError, ComputationError, la.LinAlgError) as caught:
-            fault = fault or caught
-            continue
-        if tolerance == zero_tol or found.error <= allowed:
-            tried.append(found)
-        if found.error <= allowed and not _undecided(found, goal):
+    for tolerance in (zero_tol, *(value for value in NEARLY_NULL if value > zero_tol and not goal.zero_tol_given)):
+        for far in (None, FAR * goal.band[1]) if goal.band else (None,):
+            try:
+                found = _separation(core, goal, tolerance, far, rounding)
+            except (InputError, ComputationError, la.LinAlgError) as caught:
+                fault = fault or caught
+                continue
+            if tolerance == zero_tol or found.error <= allowed:
+                tried.append(found)
+            if found.error <= allowed:
+                break
+        if tried and not (tried[0].parts.zero.order and (tried[-1].error > allowed or _strays(tried[-1], goal))):
             break
     if not tried:
         raise fault if isinstance(fault, Error) else ComputationError(f"the core could not be split: {fault}")
-    best = min(tried, key=lambda found: (max(found.error, allowed), _undecided(found, goal)))
+    best = min(tried, key=lambda found: (max(found.error, allowed), _strays(found, goal)))
     return replace(best, notes=rounding.notes, data_error=rounding.effect(best.parts, best.grid))
 
 
-def _ways(goal: Goal, zero_tol: float) -> Iterator[tuple[float, float | None]]:
-    for tolerance in (zero_tol, *(value for value in NEARLY_NULL if value > zero_tol and not goal.zero_tol_given)):
-        yield tolerance, None
-        if goal.band:
-            yield tolerance, FAR * goal.band[1]
-
-
-def _undecided(found: Separation, goal: Goal) -> int:
-    """How many poles are so slow that no solve can tell them from those at zero."""
-    return int((abs(found.parts.spectrum.poles) < goal.floor).sum())
+def _strays(found: Separation, goal: Goal) -> int:
+    """How many slow poles may belong at zero: no solve can tell, or they lie below every pole that has converged."""
+    spectrum = found.parts.spectrum
+    size = abs(spectrum.poles)
+    sure = spectrum.converged & (size > UNRESOLVED ** (1 / len(found.linear.trial)) * goal.floor)
+    return int((size < size[sure].min(initial=np.inf)).sum()) if sure.any() else 0
 
 
 def split_core(core: Core, axis_tol: float, zero_tol: float, far: float | None = None) -> tuple[Linearisation, Parts]:
@@ -135,7 +134,7 @@ def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, roun
 
     checks = [solve_core(core, point) for point in _check_points(goal, points)]
     precision = max(EPS, rounding.precision, min(max(linear.zeroed, parts.zeroed), rounding.zero_tol))
-    return Separation(linear, parts, D, grid, whole, peak, Comparison(checks, core, goal, grid, precision), precision)
+    return Separation(linear, parts, D, grid, whole, peak, Comparison(checks, core, goal, grid, precision), precision, rounding.precision or EPS)
 
 
 def _check_points(goal: Goal, points: Array) -> Array:

@@ -107,8 +107,6 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
         samples.append(_join(space, shifts.sample(points, monitor.goal, monitor.settled)))
         report(f"core of {space.size} vectors, with a sample at {samples[-1].point:.3g}")
         agreed = agreed + 1 if monitor.agrees(samples[-1], size) else 0
-        import os
-        if os.environ.get("DBG"): print(f"   agreed {agreed} target {monitor.target:.1e} short {monitor.shortfall.max():.1e} at {monitor.found.grid.points[monitor.shortfall.argmax()]:.3g} err {monitor.found.error.max():.1e} res {monitor.found.residual.max():.1e} unc {samples[-1].uncertainty():.1e} lo {abs(monitor.found.grid.points[0]):.1e}")
         if not agreed:
             shifts.missed()
         monitor.update(now=bool(agreed) and not monitor.settled)

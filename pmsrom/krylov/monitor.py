@@ -31,6 +31,8 @@ OVERLOOKED = 1e-8
 GROWTH = 1.2
 # So many new samples in a row must agree with a settled core. At the larger count, what is unsettled is rounding.
 AGREEMENTS, PATIENCE = 2, 6
+# Below this stiffness ratio, poles at zero add more rounding to a solve than a well-scaled model has elsewhere.
+SLOW = 1e-6
 # At so many first-order states the dense work on a core takes minutes.
 LARGEST = 1200
 
@@ -160,7 +162,7 @@ class Monitor:
         found, pencil, unsettled = self.found, self._space.pencil, self.shortfall > 1
         size = abs(found.grid.points)
         # Far down, rounding is that of the poles that are set to zero on purpose, and so is any error within it.
-        counted = size > min(1e-10 ** (1 / pencil.degree) * pencil.fastest, 0.01 * size[-1]) * bool(self._zeros)
+        counted = size > min(SLOW ** (1 / pencil.degree) * pencil.fastest, size[-1] / 100) * bool(self._zeros)
         rounding = between_peaks(found.rounding) * counted
         # A core that has not converged may change little and still be wrong by as much as its residuals.
         cautious = np.minimum(self.residual, 1) * found.share * (unsettled & (not converged) | bool(self.goal.horizon))

@@ -48,6 +48,7 @@ class Certificate:
     notes: tuple[str, ...]
     measured: float | None = None
     samples: int = 0
+    precision: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for JSON. Complex numbers become pairs, and a residual that does not apply is None."""

@@ -98,6 +98,9 @@ def _evidence(certificate: Certificate) -> Iterator[Row]:
     chosen = "; pmsrom chose this range, and the model does not hold beyond it" if certificate.band_chosen else ""
     yield "holds", (", ".join(ranges) or "at all frequencies") + chosen
     yield "error", f"{certificate.error}, {MEASURES[certificate.measure]}"
+    if certificate.measured is not None:
+        size = f"the largest error is {certificate.measured:.1e}" if certificate.measured else "no error above rounding"
+        yield "measured", f"at {counted(certificate.samples, 'sample')} of the full model's response, {size}"
     if certificate.stable_error:
         yield "stable error", f"{certificate.stable_error}, absolute"
     if share := certificate.energy_share:

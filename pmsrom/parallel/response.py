@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,49 +21,53 @@ if TYPE_CHECKING:
     from pmsrom.systems import System
 
 
+@contextmanager
+def _solving(system: System, rate: float | None, solver: SolverChoice, prefix: str) -> Iterator[ShiftedSolver]:
+    """A solver for the matrices as they are given, scaled for motion at `rate`."""
+    with guest(system.comm):
+        pencil = Pencil(system, f"{prefix}pmsrom_", rate)
+        with ShiftedSolver(pencil, solver, f"{prefix}pmsrom_verify_", Clock()) as shifted:
+            yield shifted
+
+
 def full_response(
     system: System, points: Array, solver: SolverChoice = "auto", prefix: str = "", initial: bool = False
 ) -> Array:
     """The transfer function at the complex `points`. With `initial`, an initial state gives a last column."""
-    inputs, found = system.B.shape[1], []
-    with guest(system.comm):
-        pencil = Pencil(system, f"{prefix}pmsrom_", float(np.median(abs(points))) if len(points) else None)
-        columns = inputs + bool(initial and pencil.initial)
-        with ShiftedSolver(pencil, solver, f"{prefix}pmsrom_verify_", Clock()) as shifted:
-            for point in points:
-                found.append(_outputs(pencil, point, _state(shifted, point, columns), inputs))
+    inputs = system.B.shape[1]
+    with _solving(system, float(np.median(abs(points))) if len(points) else None, solver, prefix) as shifted:
+        columns = inputs + bool(initial and shifted.pencil.initial)
+        found = [_outputs(shifted.pencil, point, _state(shifted, point, columns), inputs) for point in points]
     outputs = system.size if system.Ct is None else system.Ct.shape[1]
     return np.array(found, complex).reshape(len(points), outputs, columns)
 
 
 def responses_with_rounding(
-    system: System, points: Array, solver: SolverChoice, prefix: str, initial: bool
+    system: System, points: Array, solver: SolverChoice, prefix: str, initial: bool, precision: float
 ) -> tuple[Array, Array]:
     """The responses at `points` that approach zero, and an estimate of the rounding error of each.
 
-    The estimate is the change that moving each diagonal entry by its row's rounding would cause. The results end
-    where a solve fails or has no digit left, as it does near a pole at zero.
+    The estimate is the change that moving each diagonal entry by its row's rounding, at this relative `precision`,
+    would cause. The results end where a solve fails or has no digit left, as it does near a pole at zero.
     """
     inputs, found, rounding = system.B.shape[1], [], []
-    with guest(system.comm):
-        pencil = Pencil(system, f"{prefix}pmsrom_", float(abs(points[0])))
+    with _solving(system, float(abs(points[0])), solver, prefix) as shifted:
+        pencil = shifted.pencil
         layout, columns = pencil.layout, inputs + bool(initial and pencil.initial)
         # Rounding has a part that all rows share, as on a uniform mesh, and a part that differs between them.
-        unit = np.finfo(float).eps * (1 + layout.noise(1).local)
-        with ShiftedSolver(pencil, solver, f"{prefix}pmsrom_verify_", Clock()) as shifted:
-            for point in points:
-                moved = unit * pencil.magnitudes_at(point)[:, None]
-                try:
-                    state = _state(shifted, point, columns)
-                    force = moved * state
-                    parts = [_solve(shifted, point, Basis(layout, part)) for part in (force.real, force.imag)]
-                except (ComputationError, InputError):
-                    break
-                found.append(_outputs(pencil, point, state, inputs))
-                perturbed = _outputs(pencil, point, state + parts[0] + 1j * parts[1], inputs)
-                rounding.append(np.linalg.norm(perturbed - found[-1]))
-                if rounding[-1] > np.linalg.norm(found[-1]):
-                    break
+        unit = precision * (1 + layout.noise(1).local)
+        for point in points:
+            try:
+                state = _state(shifted, point, columns)
+                force = unit * pencil.magnitudes_at(point)[:, None] * state
+                parts = [_solve(shifted, point, Basis(layout, part), False) for part in (force.real, force.imag)]
+            except (ComputationError, InputError):
+                break
+            found.append(_outputs(pencil, point, state, inputs))
+            perturbed = _outputs(pencil, point, state + parts[0] + 1j * parts[1], inputs)
+            rounding.append(np.linalg.norm(perturbed - found[-1]))
+            if rounding[-1] > np.linalg.norm(found[-1]):
+                break
     return np.array(found, complex), np.array(rounding, float)
 
 
@@ -79,8 +85,8 @@ def _outputs(pencil: Pencil, point: complex, state: Array, inputs: int) -> Array
     return outputs
 
 
-def _solve(shifted: ShiftedSolver, point: complex, load: Basis) -> Array:
-    """This rank's rows of P(point)^-1 load."""
+def _solve(shifted: ShiftedSolver, point: complex, load: Basis, balanced: bool = True) -> Array:
+    """This rank's rows of P(point)^-1 load. A `balanced` load has no part in the pencil's null space."""
     if not load.norms().any():
         return load.local + 0j
     if shifted.choice != "direct":
@@ -88,7 +94,7 @@ def _solve(shifted: ShiftedSolver, point: complex, load: Basis) -> Array:
     try:
         if shifted.shift != point:
             shifted.move_exactly(point)
-        return shifted.solve_complex(load)
+        return shifted.solve_complex(load, balanced=balanced)
     except SingularError:
         raise ComputationError(f"the system has a pole at {abs(point):g} rad/s, so no response there") from None
 

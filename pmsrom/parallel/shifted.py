@@ -229,11 +229,13 @@ class ShiftedSolver:
         before, after = (self.pencil.rows, self.pencil.columns)[:: -1 if transpose else 1]
         return self._solver.solve(block / (before * self.pencil.boundary.relief)[:, None], transpose) / after[:, None]
 
-    def solve_complex(self, block: Basis, transpose: bool = False, tolerance: float | None = None) -> Array:
-        """This rank's rows of the same solution, as complex numbers."""
+    def solve_complex(
+        self, block: Basis, transpose: bool = False, tolerance: float | None = None, balanced: bool = True
+    ) -> Array:
+        """This rank's rows of the same solution, as complex numbers. A `balanced` block must leave no residual."""
         width, solution = block.shape[1], self.solve(block, transpose, tolerance).local
         found = solution + 0j if solution.shape[1] == width else solution[:, :width] + 1j * solution[:, width:]
-        if self.singular and width:
+        if self.singular and balanced and width:
             missed = abs(block.local - self.pencil.times(complex(self.shift or 0), found, transpose))
             if (Basis(block.layout, missed).norms() > 10 * TOUCHED * block.norms()).any():
                 raise SingularError("a pole lies so near the shift that it was taken for a part of the null space")
