@@ -10,11 +10,11 @@ import numpy as np
 from pmsrom.arrays import Array
 from pmsrom.dense.ladder import Ladder
 from pmsrom.dense.outcome import Outcome, outcome
+from pmsrom.krylov.loop import Grown
 from pmsrom.model import Certificate, Figure, ReducedModel, Sizes
 from pmsrom.model.reduced import Bases
 from pmsrom.options import checked_order
 from pmsrom.parallel.collective import agreed, on_root
-from pmsrom.krylov.loop import Grown
 from pmsrom.parallel.shifted import ShiftedSolver
 
 # Where the whole state is the output, C is the gathered trial basis only up to this many unknowns.
@@ -51,7 +51,9 @@ class Assembler:
         if system.energy is not None:
             return [self._space.gram(system.energy)]
         return [
-            self._space.gram(system.E and mass, signed=True) if self._pencil.given_parity[-1] == 1 else self._space.gram(None)
+            self._space.gram(system.E and mass, signed=True)
+            if self._pencil.given_parity[-1] == 1
+            else self._space.gram(None)
         ]
 
     def model(self, order: int, tol: float | None = None) -> ReducedModel:
@@ -118,16 +120,20 @@ class Assembler:
             return "No larger model came out both stable and better. Narrow the band, or raise tol"
         return "Rounding is the limit, and a higher order will not help. Raise tol, or give a narrower band"
 
-    def _certificate(self, found: Outcome, tol: float | None, notes: list[str], seconds: dict[str, float]) -> Certificate:
+    def _certificate(
+        self, found: Outcome, tol: float | None, notes: list[str], seconds: dict[str, float]
+    ) -> Certificate:
         goal, grown, exact = self._goal, self._grown, self._space.exact
         notes = [*self._pencil.system.notes, *grown.notes, *found.notes, *notes]
         if not grown.converged:
-            notes.append(f"The core stopped growing with an estimated error of {grown.error:.1e}, before it had converged.")
+            notes.append(
+                f"The core stopped growing with an estimated error of {grown.error:.1e}, before it had converged."
+            )
         self.advice = self._advice(found)
         if tol and found.error > tol:
             notes.append(f"The tolerance {tol:g} is OUT OF REACH. {self.advice}.")
         elif found.error > USELESS or not grown.converged:
-            notes.append(f"{'The estimated error is LARGE. ' * (found.error > USELESS)}{self.advice}.")
+            notes.append(f"{'The estimated error is LARGE. ' if found.error > USELESS else ''}{self.advice}.")
         kind = "bound" if exact else "estimate"
         return Certificate(
             error=Figure(float(found.error)),

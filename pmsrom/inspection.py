@@ -87,8 +87,8 @@ def inspect(
     options_prefix: str = "",
 ) -> Inspection:
     """Look at `system` for about the cost of a rough reduction. The keywords are those of `reduce`. Collective."""
-    from pmsrom.parallel.collective import on_root
     from pmsrom.krylov.loop import grow
+    from pmsrom.parallel.collective import on_root
     from pmsrom.parallel.pencil import Pencil
     from pmsrom.parallel.runtime import Clock, guest
     from pmsrom.parallel.shifted import ShiftedSolver

@@ -43,8 +43,8 @@ def reduce(
     line for each step on rank 0, which logs them to the logger "pmsrom" too.
     """
     from pmsrom.assembly import Assembler
-    from pmsrom.parallel.collective import agreed, on_root
     from pmsrom.krylov.loop import grow
+    from pmsrom.parallel.collective import agreed, on_root
     from pmsrom.parallel.pencil import Pencil
     from pmsrom.parallel.runtime import Clock, guest
     from pmsrom.parallel.shifted import ShiftedSolver
@@ -60,7 +60,7 @@ def reduce(
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", clock) as shifted:
             grown = grow(shifted, goal, f"{prefix}axis_", report)
         report("splitting and reducing the core")
-        assembler = Assembler(grown, shifted, partial(climb, grown.core, grown.goal, grown.error + pencil.compliance, grown.samples))
+        assembler = Assembler(grown, shifted, partial(climb, grown.core, grown.goal, grown.error, grown.samples))
         rom = assembler.model(goal.limit, goal.tol)
     if goal.tol and rom.error is not None and rom.error > goal.tol:
         raise ToleranceError(

@@ -163,7 +163,9 @@ def edge_elements(random, degree):
     count, size = div.shape
     loss = np.diag(random.choice([0, 0.5]) * (random.random(size) < 0.4))
     if degree == 2:
-        return free_piece([div.T @ div, loss, np.diag(random.uniform(0.5, 2, size))], *ports(random, size), slowest=0.03)
+        return free_piece(
+            [div.T @ div, loss, np.diag(random.uniform(0.5, 2, size))], *ports(random, size), slowest=0.03
+        )
     K = np.block([[loss, -div.T], [div, np.zeros((count, count))]])
     masses = np.diag(random.uniform(0.5, 2, size + count))
     return free_piece([K, masses], *ports(random, size + count), slowest=0.03, rings=True)
@@ -263,6 +265,8 @@ def true_error(drawn, rom):
     if rom.certificate.measure == "peak":
         stable, identity = rom.sizes.blocks["stable"], np.eye(rom.sizes.stable)
         peaks = np.r_[omega, abs(rom.part_poles["stable"].imag)]
-        decaying = [rom.C[:, stable] @ np.linalg.solve(1j * w * identity - rom.A[stable, stable], rom.B[stable]) for w in peaks]
+        decaying = [
+            rom.C[:, stable] @ np.linalg.solve(1j * w * identity - rom.A[stable, stable], rom.B[stable]) for w in peaks
+        ]
         sizes = np.maximum(sizes, np.linalg.norm(decaying + rom.D, axis=(1, 2)).max())
     return float((np.linalg.norm(rom.frequency_response(omega) - full, axis=(1, 2)) / sizes).max())

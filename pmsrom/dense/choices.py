@@ -63,9 +63,7 @@ def _frontier(families: Iterable[Iterator[Choice]], limit: int, enough: float) -
     return best
 
 
-def oscillating_choices(
-    kept: Part, rest: Part, goal: Goal, grid: Grid, limit: int, enough: float
-) -> list[Choice]:
+def oscillating_choices(kept: Part, rest: Part, goal: Goal, grid: Grid, limit: int, enough: float) -> list[Choice]:
     """Symplectic projections of `rest`: onto its heaviest modes, or onto an SVD of its sampled responses."""
     target, count = grid.response(rest), rest.order // 2
 
@@ -75,9 +73,7 @@ def oscillating_choices(
 
     families = [judged([rest.empty()])]
     if count:
-        nearness = (
-            la.norm(grid.columns, axis=(1, 2)) / grid.scale / abs(grid.points - 1j * rest.frequencies[:, None])
-        )
+        nearness = la.norm(grid.columns, axis=(1, 2)) / grid.scale / abs(grid.points - 1j * rest.frequencies[:, None])
         ranking = np.argsort(-oscillators.residues(rest) * [grid.total(row) for row in nearness])
         states, duals = grid.snapshots(rest, 0.5)
         basis = oscillators.lift_basis(rest, states, duals, rate=grid.points.imag.max())
@@ -192,7 +188,9 @@ def _modal_projection(part: Part, grid: Grid) -> Part | None:
     return modal.project(basis, basis)
 
 
-def _projections(kept: Part, rest: Part, target: Array, bases: Method, goal: Goal, grid: Grid, fitted: bool) -> Iterator[Choice]:
+def _projections(
+    kept: Part, rest: Part, target: Array, bases: Method, goal: Goal, grid: Grid, fitted: bool
+) -> Iterator[Choice]:
     ordered = bases(rest, grid) if rest.order else rest
     if ordered is None:
         return

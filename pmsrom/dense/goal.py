@@ -70,7 +70,7 @@ class Goal:
     def holds_at(self, point: complex) -> bool:
         """Whether a model for this goal is accurate at `point`. Real points count in a range that starts at zero."""
         low, high = self.band or (0.0, np.inf)
-        return bool(low <= abs(point.imag) <= high and low <= abs(point) <= np.hypot(high, self.line) * (1 + OFFSET))
+        return bool(low / (1 + OFFSET) <= abs(point.imag) and abs(point) <= np.hypot(high, self.line) * (1 + OFFSET))
 
     def weights(self, point: complex, driven: Array) -> Array:
         """Factors for the columns of a response. Over a horizon, `driven` ones are judged by their step responses."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg as la
@@ -18,6 +18,7 @@ from pmsrom.dense.samples import Comparison, Sample
 from pmsrom.dense.separation import Separation, separate
 from pmsrom.dense.split import SAME_FREQUENCY, Parts
 from pmsrom.dense.statespace import Part
+from pmsrom.dense.static import Static
 from pmsrom.errors import OrderError, UnstableError
 
 # No error below this is pursued.
@@ -41,7 +42,6 @@ class Rung:
     order: int
     error: float
     measured: float = 0.0
-    static: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def pieces(self) -> list[Part]:
@@ -59,7 +59,7 @@ class Ladder:
     goal: Goal
     separation: Separation
     zero: Part
-    feedthrough: Array
+    static: Static
     rungs: list[Rung]
     floor: float
     fitted: bool
@@ -82,7 +82,7 @@ class Ladder:
 def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) -> Ladder:
     """Reduce `core`, which is within `core_error` of the system, and measure each model at the `samples`."""
     found = separate(core, goal, core_error)
-    linear, parts, grid, notes = found.linear, found.parts, found.grid, list(found.notes)
+    parts, grid, notes = found.parts, found.grid, list(found.notes)
     if parts.unstable.order and not goal.keep_unstable:
         raise _unstable(parts.unstable)
     zero, doubt = rigid.visible(core, found, core_error)
@@ -106,25 +106,16 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     if kept.order > spare:
         raise _too_small(goal.limit, zero.order, kept.order, parts.unstable.order)
 
-    # Where there is a feedthrough anyway, it makes good the static response of all that is left out.
-    anchored = bool(goal.band and not goal.band[0] and not goal.horizon and (found.D.any() or parts.beyond))
-    level = sum(part.trial @ part.steady for part in (parts.oscillating, parts.stable, parts.spurious) if anchored)
-
-    def static(pieces: Sequence[Part]) -> Array:
-        return parts.static + level - sum(part.trial @ part.steady for part in pieces if anchored)
-
-    def feedthrough(pieces: Sequence[Part]) -> Array:
-        return core.feedthrough + linear.system.C @ static(pieces)
-
+    static = Static.of(core, goal, found)
     modelled = sum(grid.response(part) for part in (zero, kept, rest, stable, parts.unstable))
-    lost = grid.error(found.whole - modelled - feedthrough([kept, rest, stable]) @ grid.columns)
-    floor = core_error + max(lost, found.error) + ROUNDING
-    enough, grid = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / SPARE_DIGITS), replace(grid, anchored=anchored)
-    floor += found.data_error + doubt
+    lost = grid.error(found.whole - modelled - static.feedthrough([kept, rest, stable]) @ grid.columns)
+    floor = core_error + max(lost, found.error_with(zero)) + ROUNDING
+    enough = max(min(floor / 10, WEIGHTLESS), ROUNDING, (goal.tol or 0) / SPARE_DIGITS)
+    floor, grid = floor + found.data_error + doubt, replace(grid, anchored=static.anchored)
     comparison = Comparison(found.checks.samples if core.exact else samples, core, goal, grid, found.precision)
 
     def measure(pieces: Sequence[Part]) -> tuple[float, float]:
-        model = [zero, parts.unstable, *pieces], feedthrough(pieces)
+        model = [zero, parts.unstable, *pieces], static.feedthrough(pieces)
         return comparison.error(*model), found.checks.error(*model)
 
     rungs = _share(
@@ -134,13 +125,11 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
         floor,
         measure,
     )
-    rungs = [replace(rung, static=static(rung.pieces)) for rung in rungs if rung.order <= goal.limit]
-    return Ladder(goal, found, zero, core.feedthrough, rungs, floor, fitted, notes, len(comparison.samples))
+    rungs = [rung for rung in rungs if rung.order <= goal.limit]
+    return Ladder(goal, found, zero, static, rungs, floor, fitted, notes, len(comparison.samples))
 
 
-def _divide(
-    part: Part, goal: Goal, grid: Grid, weightless: float, spare: int, notes: list[str]
-) -> tuple[Part, Part]:
+def _divide(part: Part, goal: Goal, grid: Grid, weightless: float, spare: int, notes: list[str]) -> tuple[Part, Part]:
     """The merged oscillators that must be kept, and those that may be projected."""
     part = oscillators.pick(part, np.argsort(part.frequencies, kind="stable"))
     exact, chosen = grid.response(part), None
@@ -183,9 +172,7 @@ def _repaired(found: Separation, goal: Goal, negligible: float) -> tuple[Part, P
     return Part.join([parts.stable, fitted]), parts.oscillating, True
 
 
-def _share(
-    oscillating: list[Choice], stable: list[Choice], fixed: int, floor: float, measure: Measure
-) -> list[Rung]:
+def _share(oscillating: list[Choice], stable: list[Choice], fixed: int, floor: float, measure: Measure) -> list[Rung]:
     """For each total order the best pair of choices, where it beats all smaller ones once it is measured.
 
     `measure` gives a model's errors at the samples, and at the core's own solves.

@@ -22,7 +22,9 @@ NODES = 24
 RANK = 1e-13
 
 
-def refit(part: Part, beyond: Beyond | None, C: Array, band: tuple[float, float], points: Array, damping: float) -> Part:
+def refit(
+    part: Part, beyond: Beyond | None, C: Array, band: tuple[float, float], points: Array, damping: float
+) -> Part:
     """A part whose poles have this `damping` ratio and lie outside `band`, and whose states match at `points`.
 
     It stands for `part` and for what lies `beyond`, in a parent whose outputs are `C`. It is a least-squares fit and

@@ -106,6 +106,14 @@ class Resolvent:
         return _stacked(self.invert(Q.conj()[:, ::-1], transpose=True), solution)
 
 
+def eigenvalues(A: Array) -> Array:
+    """The eigenvalues of A, by way of its shifted inverse if the slow ones would lose half of their digits."""
+    values = np.linalg.eigvals(A).astype(complex)
+    if not len(A) or abs(values).min() > 1e-8 * abs(values).max() or not A.any():
+        return values
+    return Resolvent(A).poles
+
+
 def _substitute(S: Array, offsets: Array, loads: Array, columns: Array) -> Array:
     """Solve (I + offset S) x = loads columns for all offsets at once. The result is states x points x columns."""
     size, (count, _, width) = len(S), columns.shape

@@ -11,14 +11,13 @@ from pmsrom.dense.balancing import balance
 from pmsrom.dense.core import Core
 from pmsrom.dense.goal import WEIGHTLESS, WIDTH
 from pmsrom.dense.resolvent import response
+from pmsrom.dense.samples import TYPICAL
 from pmsrom.dense.separation import HARMLESS, Separation
 from pmsrom.dense.staircase import zero_chain
 from pmsrom.dense.statespace import Part
 
 # The zero part is tried at so many frequencies, since its terms in 1 / s and 1 / s^2 weigh alike only at some.
 RATES = 4
-# Rounding errors of both signs add up to about this share of their worst case.
-TYPICAL = 0.3
 
 
 def visible(core: Core, found: Separation, core_error: float) -> tuple[Part, float]:
@@ -53,7 +52,10 @@ def _lent(core: Core, found: Separation) -> float:
     """What rounding lends at the lowest point: the null vectors times the stiffness's rounding times the rest."""
     linear, grid, weights = found.linear, found.grid, np.sqrt(core.magnitudes[0])[:, None]
     pair, point = (found.parts.zero, Part.join([found.parts.oscillating, found.parts.stable])), grid.points[:1]
-    ports = [np.eye(size)[None] if size <= WIDTH else mixed[:1] for size, mixed in zip(found.D.shape, (grid.rows, grid.columns))]
+    ports = [
+        np.eye(size)[None] if size <= WIDTH else mixed[:1]
+        for size, mixed in zip(found.D.shape, (grid.rows, grid.columns))
+    ]
     right = [response(part.A, part.B, weights * linear.trial[0] @ part.trial, point, ports[1]) for part in pair]
     left = [response(part.A.T, part.C.T, weights * linear.test @ part.test, point, ports[0]) for part in pair]
     return float(TYPICAL * found.entry_rounding * sum(la.norm(x) * la.norm(y) for x, y in zip(right, left[::-1])))

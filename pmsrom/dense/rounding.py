@@ -45,7 +45,9 @@ class RoundedZeros:
         if not self.largest:
             return 0.0
         moved = replace(grid, points=(grid.points**self.degree + self.largest) ** (1 / self.degree))
-        return grid.error(sum(moved.response(part) - grid.response(part) for part in (parts.oscillating, parts.stable)))
+        change = sum(moved.response(part) - grid.response(part) for part in (parts.oscillating, parts.stable))
+        # Further down lie only the damped halves of the rigid motions.
+        return grid.error(change * (abs(grid.points) ** self.degree > GAP * self.largest)[:, None, None])
 
 
 def rounded_zeros(core: Core, goal: Goal) -> RoundedZeros:
@@ -64,7 +66,9 @@ def rounded_zeros(core: Core, goal: Goal) -> RoundedZeros:
     if ratios[~rigid].min(initial=np.inf) < GAP * ratio:
         kept = "Some motions lie below that, but no gap sets them apart, so they were kept as they are given. "
         return RoundedZeros(goal.zero_tol, (seen + kept + "If they are rigid, raise zero_tol or export more digits.",))
-    taken = f"Motions with ratios up to {ratio:.0e} were taken as rigid. If they are real, pass zero_tol={goal.zero_tol:g}."
+    taken = (
+        f"Motions with ratios up to {ratio:.0e} were taken as rigid. If they are real, pass zero_tol={goal.zero_tol:g}."
+    )
     found = RoundedZeros(float(np.sqrt(GAP) * ratio), (seen + taken,), goal.precision.rounding)
     if not core.symmetric:
         return found

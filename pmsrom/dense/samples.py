@@ -17,6 +17,8 @@ from pmsrom.dense.statespace import Part
 
 # A sample's uncertainty is a first-order estimate, which holds only while it is small.
 USABLE = 0.03
+# Rounding errors of both signs add up to about this share of their worst case.
+TYPICAL = 0.3
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ DENSITY = 16
 CHECKS = 16
 # A split may cost this much accuracy, or as much as the core has lost already.
 HARMLESS = 1e-9
+# A later way to split replaces the plain one only if it is this many times more accurate.
+CLEARLY = 10.0
 # Seen from a band, poles beyond this multiple of its top make one smooth function, whatever they are.
 FAR = 4.0
 # Up to these stiffness ratios, a motion of the core may be a null vector that has not quite converged.
@@ -56,14 +58,16 @@ class Separation:
 
     @cached_property
     def error(self) -> float:
-        """How far the parts miss the checks."""
-        return self.error_with(self.parts.zero)
+        """How far the parts miss the checks, with or without a zero part that may be all rounding."""
+        return min(self.error_with(self.parts.zero), self.error_with(self.parts.zero.empty()))
 
     def error_with(self, zero: Part) -> float:
         """The same with another `zero` part."""
         parts = self.parts
         beyond = self.linear.system.C @ parts.beyond.states(self.checks.points) if parts.beyond else 0
-        return self.checks.error((zero, parts.oscillating, parts.stable, parts.unstable, parts.spurious), self.D + beyond)
+        return self.checks.error(
+            (zero, parts.oscillating, parts.stable, parts.unstable, parts.spurious), self.D + beyond
+        )
 
 
 def separate(core: Core, goal: Goal, core_error: float) -> Separation:
@@ -90,7 +94,8 @@ def separate(core: Core, goal: Goal, core_error: float) -> Separation:
             break
     if not tried:
         raise fault if isinstance(fault, Error) else ComputationError(f"the core could not be split: {fault}")
-    best = min(tried, key=lambda found: (max(found.error, allowed), _strays(found, goal)))
+    allowed = max(allowed, CLEARLY * min(found.error for found in tried))
+    best = min(tried, key=lambda found: (found.error > allowed, _strays(found, goal)))
     return replace(best, notes=rounding.notes, data_error=rounding.effect(best.parts, best.grid))
 
 
@@ -134,7 +139,17 @@ def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, roun
 
     checks = [solve_core(core, point) for point in _check_points(goal, points)]
     precision = max(EPS, rounding.precision, min(max(linear.zeroed, parts.zeroed), rounding.zero_tol))
-    return Separation(linear, parts, D, grid, whole, peak, Comparison(checks, core, goal, grid, precision), precision, rounding.precision or EPS)
+    return Separation(
+        linear,
+        parts,
+        D,
+        grid,
+        whole,
+        peak,
+        Comparison(checks, core, goal, grid, precision),
+        precision,
+        rounding.precision or EPS,
+    )
 
 
 def _check_points(goal: Goal, points: Array) -> Array:

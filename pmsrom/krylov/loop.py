@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
-from pmsrom.arrays import Array
 from pmsrom.dense.core import Core
 from pmsrom.dense.goal import Goal
 from pmsrom.dense.samples import Sample
@@ -26,8 +24,6 @@ from pmsrom.parallel.orthogonal import orthonormalise
 from pmsrom.parallel.precision import precision_of
 from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.parallel.solver import UnsolvedError
-
-Result = TypeVar("Result")
 
 # A system of at most this many first-order states is its own core.
 OWN_CORE = 400
@@ -54,11 +50,12 @@ class Grown:
     def notes(self) -> Iterator[str]:
         """What was made of rows and null spaces that are no part of the motion."""
         pencil = self.space.pencil
-        if pencil.held:
-            yield f"Boundary rows that nothing drives ({pencil.held:,} of them) were held at zero, without their poles."
-        if pencil.penalised:
+        held, penalised = pencil.boundary.counts
+        if held:
+            yield f"Boundary rows that nothing drives ({held:,} of them) were held at zero, without their poles."
+        if penalised:
             yield (
-                f"Rows with a penalty ({pencil.penalised:,} of them) were taken as constraints. Their own poles, "
+                f"Rows with a penalty ({penalised:,} of them) were taken as constraints. Their own poles, "
                 f"far above {pencil.fastest:.1e} rad/s, are left out."
             )
         if self.space.singular:
@@ -87,35 +84,28 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
     pencil, goal = solver.pencil, replace(goal, precision=precision_of(solver.pencil.stiffness))
     if pencil.layout.size * pencil.degree <= OWN_CORE:
         space = Space(pencil, whole=True)
-        return Grown(space, space.core(), goal, [])
+        return Grown(space, space.core(), goal, [], pencil.boundary.compliance)
 
     report("factorising at the bottom of the range")
     shifts = Shifts(solver)
     bottom = shifts.sample_bottom(goal)
     space = Space(pencil, singular=solver.singular)
-    samples, agreed = [_join(space, bottom)], 0
-    monitor = Monitor(space, goal, abs(bottom.sample.point), partial(_serial, solver))
-    while not monitor.done(agreed):
+    samples = [_join(space, bottom)]
+    monitor = Monitor(space, goal, abs(bottom.sample.point), solver.clock)
+    while not monitor.done:
         # Stay with the live factorisation until the last digit has cost as much as the next one would.
-        while monitor.short and monitor.spent < shifts.price(monitor.worst(), monitor.goal, monitor.settled, space.size):
-            if not _solve_residuals(space, solver, monitor.worst()[:1], goal):
-                break
+        while monitor.gains(shifts.price(monitor, space.size)) and _solve_residuals(space, solver, monitor):
             monitor.update()
         if len(samples) == 1:
             _survey(space, solver, eps_prefix)
-        size, points = space.size, monitor.doubted() if agreed else monitor.worst()
-        samples.append(_join(space, shifts.sample(points, monitor.goal, monitor.settled)))
-        report(f"core of {space.size} vectors, with a sample at {samples[-1].point:.3g}")
-        agreed = agreed + 1 if monitor.agrees(samples[-1], size) else 0
-        if not agreed:
+        size = space.size
+        samples.append(_join(space, shifts.sample(monitor)))
+        if not monitor.test(samples[-1], size):
             shifts.missed()
-        monitor.update(now=bool(agreed) and not monitor.settled)
-    return Grown(space, space.core(), monitor.goal, samples, *monitor.estimate(agreed))
-
-
-def _serial(solver: ShiftedSolver, work: Callable[[], Result]) -> Result:
-    with solver.clock("dense"):
-        return on_root(solver.pencil.layout.comm, work)
+        report(f"core of {space.size} vectors, with a sample at {samples[-1].point:.3g}")
+    error, residual = monitor.estimate()
+    error += pencil.boundary.compliance
+    return Grown(space, space.core(), monitor.goal, samples, error, residual, monitor.converged)
 
 
 def _join(space: Space, solution: Solution) -> Sample:
@@ -129,10 +119,13 @@ def _join(space: Space, solution: Solution) -> Sample:
     return replace(solution.sample, values=real + 1j * imaginary)
 
 
-def _solve_residuals(space: Space, solver: ShiftedSolver, points: Array, goal: Goal) -> bool:
-    """Solve against the residuals of both sides at `points`. Return whether that gave anything new."""
-    size, tolerance = space.size, float(np.clip((goal.tol or 0) ** 0.5, TIGHTEST_SOLVE, LOOSEST_SOLVE))
-    right, left = space.residuals(_serial(solver, partial(directions, space.core(outputs=False), points)))
+def _solve_residuals(space: Space, solver: ShiftedSolver, monitor: Monitor) -> bool:
+    """Solve against the residuals of both sides where they are worst. Return whether that gave anything new."""
+    size, tolerance = space.size, float(np.clip((monitor.goal.tol or 0) ** 0.5, TIGHTEST_SOLVE, LOOSEST_SOLVE))
+    work = partial(directions, space.core(outputs=False), monitor.worst()[:1])
+    with solver.clock("dense"):
+        found = on_root(solver.pencil.layout.comm, work)
+    right, left = space.residuals(found)
     if solver.pencil.symmetric:
         # One Krylov space serves both sides, and where C = B' so does one solve.
         right, left = orthonormalise(Basis.join([right, left]), tolerance=1e-3), left[:, :0]

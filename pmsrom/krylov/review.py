@@ -106,14 +106,20 @@ def review(now: SchurCore, before: SchurCore | None, goal: Goal) -> Review:
         # The error is r' P^-1 r for the two residuals, and the solutions show how much P^-1 can magnify.
         reach = residual * np.maximum(gain, dual_gain) * sizes(right) / gain * sizes(left) / dual_gain
         weights = np.sqrt(abs(points) / scale)[:, None, None] * ~doubtful[:, None, None]
-        attainable = la.svdvals(_spread(duals * weights).T @ system.E @ _spread(states * weights))[goal.limit :][:1].sum()
+        attainable = la.svdvals(_spread(duals * weights).T @ system.E @ _spread(states * weights))[goal.limit :][
+            :1
+        ].sum()
 
     change = np.full(len(points), np.inf)
     if before is not None:
-        change = sizes(outputs - before.outputs(before.form.states(points, before.linear.system.B, columns), core.readers))
+        change = sizes(
+            outputs - before.outputs(before.form.states(points, before.linear.system.B, columns), core.readers)
+        )
     grid = Grid(points, columns, rows, scale, bool(goal.horizon))
     relative = (values / scale for values in (reach, change, rounding, size))
-    return Review(grid, residual, next(relative), next(relative), next(relative), next(relative), doubtful, float(attainable))
+    return Review(
+        grid, residual, next(relative), next(relative), next(relative), next(relative), doubtful, float(attainable)
+    )
 
 
 def _rounding(core: Core, points: Array, right: Array, left: Array) -> Array:

@@ -54,7 +54,9 @@ def _solve(solver: ShiftedSolver, blocks: Sequence[Basis], transpose: bool) -> l
     return [solved @ (distinct.T @ block) for block in blocks]
 
 
-def _errors(pencil: Pencil, point: complex, load: Array, right: Array, left: Array, values: Array) -> tuple[float, float]:
+def _errors(
+    pencil: Pencil, point: complex, load: Array, right: Array, left: Array, values: Array
+) -> tuple[float, float]:
     """|y|' |P| |x| and y' (b - P x) for the right and left solutions x and y, relative to the response."""
     comm, magnitudes = pencil.layout.comm, pencil.magnitudes_at(point)[:, None]
     residual = load - pencil.times(point, right)

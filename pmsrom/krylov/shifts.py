@@ -6,16 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmsrom.arrays import EPS, Array
+from pmsrom.arrays import EPS
 from pmsrom.dense.goal import Goal
+from pmsrom.krylov.monitor import NOISY, Monitor
 from pmsrom.krylov.sampling import Solution, solve_loads
 from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.parallel.solver import UnsolvedError
 
 # At the first shift the highest term weighs this much beside the lowest, so a free body keeps half of its digits.
 LIGHTEST = 1e-8
-# A sample that is more uncertain than this tests little.
-NOISY = 1e-5
 # The first shift lies at least this far below the top of the range, unless the solver fails there.
 BELOW_TOP = 30.0
 # A real shift serves decaying motion within about this factor of itself.
@@ -60,19 +59,22 @@ class Shifts:
             shift = min(shift * (noise / LIGHTEST) ** (1 / pencil.degree), limit)
         return self._sample_near(shift)
 
-    def sample(self, points: Array, goal: Goal, settled: bool) -> Solution:
-        """Solve at the first new shift that serves one of the `points` and leaves a solve its digits."""
-        solutions = (self._try(shift) for shift in self._candidates(points, goal, settled))
+    def sample(self, monitor: Monitor) -> Solution:
+        """Solve at the first new shift that serves one of the worst points and leaves a solve its digits."""
+        solutions = (self._try(shift) for shift in self._candidates(monitor))
         return next(filter(None, solutions), None) or self._sample_near(self._tried[-1])
 
     def missed(self) -> None:
         """Note that the last sample disagreed. After a miss on the axis, a pass at a real shift proves nothing."""
         self._ringing |= bool(self._tried[-1].imag) and not self._pencil.cannot_ring
 
-    def price(self, points: Array, goal: Goal, settled: bool, size: int) -> float:
+    def price(self, monitor: Monitor, size: int) -> float:
         """How many vectors a basis of `size` can gain for the work of the next factorisation. From counts alone."""
-        (flops, entries), following = self._solver.work, next(self._candidates(points, goal, settled), 0j)
+        (flops, entries), following = self._solver.work, next(self._candidates(monitor), 0j)
         doubling = self._is_complex(following) - self._is_complex(self._tried[-1])
+        if not (self._solver.solves_complex or monitor.settled) and abs(following) < REACH * abs(self._tried[-1]):
+            # Where the shift can neither go onto the axis nor much higher, a move gains little.
+            doubling = int(not self._pencil.cannot_ring)
         solve, pencil = FLOPS_PER_ENTRY * entries, self._pencil
         vector = solve + 12 * pencil.layout.size * size + 3 * DENSE_FLOPS * pencil.degree**3 * size**2
         return (OVERHEAD * solve * COMPLEX_ENTRIES**doubling + flops * COMPLEX_FLOPS**doubling) / vector
@@ -80,12 +82,12 @@ class Shifts:
     def _is_complex(self, shift: complex) -> int:
         return int(bool(shift.imag) and not (self._pencil.undamped and not shift.real))
 
-    def _candidates(self, points: Array, goal: Goal, settled: bool) -> Iterator[complex]:
+    def _candidates(self, monitor: Monitor) -> Iterator[complex]:
         """A real shift for each point, or one on the axis if that was tried and has not settled the core."""
-        tried = np.array(self._tried)
+        tried, goal, settled = np.array(self._tried), monitor.goal, monitor.settled
         real = tried.real[tried.imag == 0]
         highest = goal.band[1] * NEAR_BAND if goal.band and not goal.band[0] and not goal.horizon else np.inf
-        for point in points:
+        for point in monitor.worst():
             size = abs(point)
             served = not settled and ((real > min(size, highest) / REACH) & (real < size * REACH)).any()
             on_axis = not goal.holds_at(size) or (not self._pencil.cannot_ring and (served or self._ringing))

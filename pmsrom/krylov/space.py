@@ -168,7 +168,7 @@ class Space:
             pencil.symmetric,
             pencil.algebraic,
             pencil.whole_state,
-            pencil.penalised > 0,
+            pencil.boundary.counts[1] > 0,
         )
 
     def _regular(self, loads: list[Array], readers: list[Array]) -> tuple[list[Array], list[Array]]:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.arrays import Array, real_array
-from pmsrom.dense.resolvent import response
+from pmsrom.dense.resolvent import eigenvalues, response
 from pmsrom.dense.statespace import block_diagonal, rotations
 from pmsrom.errors import InputError
 from pmsrom.model import report, simulation, storage
@@ -101,7 +101,7 @@ class ReducedModel:
         """The poles of each part, by name. Those on the axis are exactly on it."""
         exact = {"zero": np.zeros(self.sizes.zero, complex), "oscillating": 0.0 + np.kron(self.frequencies, [1j, -1j])}
         return {
-            name: exact[name] if name in exact else np.linalg.eigvals(self.A[states, states]).astype(complex)
+            name: exact[name] if name in exact else eigenvalues(self.A[states, states])
             for name, states in self.sizes.blocks.items()
         }
 

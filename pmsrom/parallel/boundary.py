@@ -25,13 +25,16 @@ class Boundary:
     """Masks of this rank's rows that are `held` at zero or `penalised`, and factors for the penalised ones.
 
     `relief` multiplies a penalty. It also multiplies that row of the loads where they hold the penalty too, which
-    `loaded` marks, and otherwise that of the readers.
+    `loaded` marks, and otherwise that of the readers. `counts` are those of the two masks on all ranks, and
+    `compliance` is the relative error that the relief may cause.
     """
 
     held: Array
     penalised: Array
     relief: Array
     loaded: Array
+    counts: tuple[int, int] = (0, 0)
+    compliance: float = 0.0
 
     @classmethod
     def none(cls, layout: Layout) -> Boundary:
@@ -62,7 +65,7 @@ def find_boundary(operators: Sequence[Operator], driven: Basis, readers: Basis) 
     layout = driven.layout
     diagonals = np.array([operator.mat.getDiagonal().array.real for operator in operators])
     couplings = [_off_diagonal(operator) for operator in operators]
-    isolated = sum(np.diff(coupling.rows().indptr) for coupling in couplings) == 0
+    isolated = ~np.any([np.diff(coupling.rows().indptr) for coupling in couplings], axis=0)
     unit = ratio(np.ones(layout.count), np.sqrt(abs(diagonals[0])))
     coupled = np.add(*Scales(unit, unit).sums(couplings[0]))
     for coupling in couplings:
@@ -76,7 +79,9 @@ def find_boundary(operators: Sequence[Operator], driven: Basis, readers: Basis) 
     # Where a load and a reader both hold the penalty, their product does too, and it must stay as it is.
     relieved = penalised & (np.minimum(load, reader) ** 2 < 1 / PENALTY)
     relief = np.minimum(np.maximum(ratio(np.full(layout.count, ENOUGH * ordinary), rates), ENOUGH * coupled**2), 1)
-    return Boundary(held, penalised, np.where(relieved, relief, 1), load >= reader)
+    relief = np.where(relieved, relief, 1)
+    counts = total(layout.comm, np.sum([held, penalised, relief < 1], axis=1)).astype(int).tolist()
+    return Boundary(held, penalised, relief, load >= reader, (counts[0], counts[1]), bool(counts[2]) / ENOUGH)
 
 
 def _off_diagonal(operator: Operator) -> Operator:
@@ -99,7 +104,7 @@ def _held(layout: Layout, diagonals: Array, isolated: Array, unloaded: Array) ->
     mantissas, exponents = np.frexp((diagonals[:, candidates] / diagonals[0, candidates]).T)
     # A change of units leaves the ratios equal only to rounding.
     shapes = [tuple(row) for row in np.ldexp(mantissas.round(9), exponents).tolist()]
-    counts = sum(layout.comm.allgather(Counter(shapes)), Counter())
+    counts: Counter[tuple[float, ...]] = sum(layout.comm.allgather(Counter(shapes)), Counter())
     held = candidates.copy()
     held[candidates] = [counts[shape] > 1 or set(np.abs(shape)) <= {0, 1} for shape in shapes]
     return held
@@ -115,7 +120,7 @@ def _share(ports: Basis, unit: Array) -> Array:
 def tidied(operators: Sequence[Operator], boundary: Boundary) -> list[Operator]:
     """Copies in which held unknowns are cut loose and massless, and penalties are no stiffer than they need be."""
     layout = operators[0].layout
-    if not total(layout.comm, (boundary.held | (boundary.relief < 1)).sum()):
+    if not (boundary.counts[0] or boundary.compliance):
         return list(operators)
     free, copies = Basis(layout, 1.0 * ~boundary.held[:, None]).vec(), []
     mass = abs(operators[-1].mat.getDiagonal().array)

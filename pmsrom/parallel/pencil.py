@@ -10,8 +10,8 @@ import numpy as np
 from pmsrom.arrays import Array
 from pmsrom.errors import ComputationError, InputError
 from pmsrom.parallel.basis import Basis
-from pmsrom.parallel.boundary import ENOUGH, Boundary, find_boundary, tidied
-from pmsrom.parallel.collective import largest, total
+from pmsrom.parallel.boundary import Boundary, find_boundary, tidied
+from pmsrom.parallel.collective import largest
 from pmsrom.parallel.operator import Operator, identity
 from pmsrom.parallel.runtime import PETSc
 from pmsrom.parallel.scaling import Scales, equilibrate, geometric_mean, magnitude, ratio
@@ -69,16 +69,18 @@ class Pencil:
         inputs = system.B if self.premultiplier is None else self.premultiplier @ system.B
         self.stiffness, self.boundary = self.terms[0].operator, Boundary.none(self.layout)
         if tidy and self.assembled:
-            operators, states = [term.operator for term in self.terms], filter(None, self.initial)
-            self.boundary = find_boundary(operators, Basis.join([inputs, *states]), Basis.join(readers))
-            self.terms = [replace(term, operator=new) for term, new in zip(self.terms, tidied(operators, self.boundary))]
-            inputs = inputs * self.boundary.load_factors[:, None]
-            readers = [part * self.boundary.reader_factors[:, None] for part in readers]
-        self.held, self.penalised = map(int, total(self.layout.comm, np.array([self.boundary.held.sum(), self.boundary.penalised.sum()])))
-        self.compliance = (largest(self.layout.comm, self.boundary.relief < 1) > 0) / ENOUGH
+            self._tidy(Basis.join([inputs, *filter(None, self.initial)]), Basis.join(readers))
+        inputs = inputs * self.boundary.load_factors[:, None]
+        readers = [part * self.boundary.reader_factors[:, None] for part in readers]
         self._scale(inputs, Basis.join(readers), rate)
         self.readers = [part * self.columns[:, None] for part in readers]
         self._set_loads(inputs * self.rows[:, None], rate or self.typical)
+
+    def _tidy(self, driven: Basis, readers: Basis) -> None:
+        operators = [term.operator for term in self.terms]
+        self.boundary = find_boundary(operators, driven, readers)
+        copies = tidied(operators, self.boundary)
+        self.terms = [replace(term, operator=copy) for term, copy in zip(self.terms, copies)]
 
     def _first_order_terms(self, system: Any, use_energy: bool) -> list[Term]:
         A, E, H = system.A, system.E, system.energy

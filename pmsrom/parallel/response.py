@@ -47,8 +47,8 @@ def responses_with_rounding(
 ) -> tuple[Array, Array]:
     """The responses at `points` that approach zero, and an estimate of the rounding error of each.
 
-    The estimate is the change that moving each diagonal entry by its row's rounding, at this relative `precision`,
-    would cause. The results end where a solve fails or has no digit left, as it does near a pole at zero.
+    The estimate is the change that each row's rounding, at this relative `precision`, would cause if it pushed the
+    way that the row's unknown moves. The results end where a solve fails or has no digit left, as near a pole at zero.
     """
     inputs, found, rounding = system.B.shape[1], [], []
     with _solving(system, float(abs(points[0])), solver, prefix) as shifted:
@@ -59,7 +59,7 @@ def responses_with_rounding(
         for point in points:
             try:
                 state = _state(shifted, point, columns)
-                force = unit * pencil.magnitudes_at(point)[:, None] * state
+                force = unit * pencil.absolute_times(point, abs(state)) * np.exp(1j * np.angle(state))
                 parts = [_solve(shifted, point, Basis(layout, part), False) for part in (force.real, force.imag)]
             except (ComputationError, InputError):
                 break

@@ -20,7 +20,7 @@ from pmsrom.parallel.operator import Operator, combine, diagonal, from_rows
 from pmsrom.parallel.orthogonal import orthonormalise
 from pmsrom.parallel.pencil import Pencil
 from pmsrom.parallel.runtime import Clock, PETSc, ranks_on_node
-from pmsrom.parallel.solver import Factorisation, SingularError, Solver, direct_package
+from pmsrom.parallel.solver import SINGULAR_RESIDUAL, Factorisation, SingularError, Solver, direct_package
 
 SolverChoice = str | Callable[[float], Any]
 
@@ -78,8 +78,8 @@ class ShiftedSolver:
         self.name, self.factorisations, self.solves = "none needed", 0, 0
         self._solver: Solver | None = None
         self._matrix: Operator | None = None
-        self._doubled = self._probed = self.singular = False
-        self._slack = np.zeros((0, 1))
+        self._doubled = self._probed = self._suspect = self.singular = False
+        self._slack: Array = np.zeros((0, 1))
 
     @cached_property
     def choice(self) -> SolverChoice:
@@ -107,28 +107,30 @@ class ShiftedSolver:
 
     def move_exactly(self, shift: complex) -> None:
         """Factorise at `shift`. The first singular matrix raises the question whether every shift gives one."""
+        self._suspect = self.singular
         try:
             return self._set_up(shift)
         except SingularError:
-            if self._probed or not self._has_common_null_space():
-                raise
+            self.close()
+        if not self._probed:
+            self._probe_null_space()
+        # A random load also fails on rows that are scaled for other shifts. The ports' own residuals now decide.
+        self._suspect = True
+        self.close()
         self._set_up(shift)
 
-    def _has_common_null_space(self) -> bool:
+    def _probe_null_space(self) -> None:
         """Where all terms weigh alike, no null space of one alone can make the matrix singular."""
         pencil, self._probed = self.pencil, True
-        self.close()
         try:
-            self._set_up(GENERIC * pencil.typical)
-            return False
+            return self._set_up(GENERIC * pencil.typical)
         except SingularError:
-            self.singular = True
+            self.singular = self._suspect = True
         self.close()
         self._set_up(GENERIC * pencil.typical)
         sides = ((pencil.loads, False), (pencil.readers, True))
         shares = [np.max([self._null_share(block, transpose) for block in side], 0) for side, transpose in sides]
         require_untouched(shares[0], shares[1], pencil.system.B.shape[1])
-        return True
 
     def _null_share(self, block: Basis, transpose: bool) -> Array:
         """How much of each column no solution can balance: the share that the regularisation takes instead."""
@@ -173,7 +175,9 @@ class ShiftedSolver:
             parts.append(sp.kron(matrix.rows(), sp.coo_matrix(block), format="coo"))
             matrix.mat.destroy()
         # A sum of sparse matrices would drop zeros, and the pattern would differ from shift to shift.
-        data, rows, columns = (np.concatenate([getattr(part, name) for part in parts]) for name in ("data", "row", "col"))
+        data, rows, columns = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("data", "row", "col")
+        )
         doubled = Layout(layout.comm, 2 * layout.start, 2 * layout.stop, 2 * layout.size, layout.anchor)
         return from_rows(sp.csr_matrix((data, (rows, columns)), shape=doubled.sizes), doubled, 2)
 
@@ -189,7 +193,7 @@ class ShiftedSolver:
         self._matrix, self._doubled, iterative = matrix, doubled, self.choice == "iterative"
         if not doubled:
             matrix.mat.setNearNullSpace(self._near_null_space())
-        self._solver = Factorisation(matrix, self.prefix, self.pencil.symmetric, iterative, not self.singular)
+        self._solver = Factorisation(matrix, self.prefix, self.pencil.symmetric, iterative, not self._suspect)
 
     def _near_null_space(self) -> Any:
         """The user's near null space, or else a constant for each component, in the scaled unknowns."""
@@ -219,7 +223,9 @@ class ShiftedSolver:
                 # T = (P + slack)^-1 slack keeps null vectors, so I + T - 2 T^2 removes them, and the slack's bias too.
                 once = self._solve_once(solution * slack, transpose)
                 solution = solution + once - 2 * self._solve_once(once * slack, transpose)
-        return Basis(block.layout, np.hstack([solution.local[::2], solution.local[1::2]])) if self._doubled else solution
+        return (
+            Basis(block.layout, np.hstack([solution.local[::2], solution.local[1::2]])) if self._doubled else solution
+        )
 
     def _solve_once(self, block: Basis, transpose: bool, tolerance: float | None = None) -> Basis:
         assert self._solver is not None
@@ -233,13 +239,21 @@ class ShiftedSolver:
         self, block: Basis, transpose: bool = False, tolerance: float | None = None, balanced: bool = True
     ) -> Array:
         """This rank's rows of the same solution, as complex numbers. A `balanced` block must leave no residual."""
-        width, solution = block.shape[1], self.solve(block, transpose, tolerance).local
-        found = solution + 0j if solution.shape[1] == width else solution[:, :width] + 1j * solution[:, width:]
-        if self.singular and balanced and width:
-            missed = abs(block.local - self.pencil.times(complex(self.shift or 0), found, transpose))
-            if (Basis(block.layout, missed).norms() > 10 * TOUCHED * block.norms()).any():
-                raise SingularError("a pole lies so near the shift that it was taken for a part of the null space")
+        found = self._complex(block, transpose, tolerance)
+        if self._suspect and balanced and block.shape[1]:
+            missed, whole = block.local - self.pencil.times(complex(self.shift or 0), found, transpose), block.local
+            if not self.singular:
+                # Beside a pole, a step of refinement changes the solution entirely. With badly scaled rows it does not.
+                parts = [self._complex(Basis(block.layout, part), transpose) for part in (missed.real, missed.imag)]
+                missed, whole = parts[0] + 1j * parts[1], found
+            lengths = [Basis(block.layout, abs(part)).norms() for part in (missed, whole)]
+            if (lengths[0] > (10 * TOUCHED if self.singular else SINGULAR_RESIDUAL) * lengths[1]).any():
+                raise SingularError("the matrix is singular to working precision, and the load shows it")
         return found
+
+    def _complex(self, block: Basis, transpose: bool, tolerance: float | None = None) -> Array:
+        width, solution = block.shape[1], self.solve(block, transpose, tolerance).local
+        return solution + 0j if solution.shape[1] == width else solution[:, :width] + 1j * solution[:, width:]
 
     def close(self) -> None:
         if self._solver is not None:

@@ -24,6 +24,8 @@ def test_a_model_of_format_1_opens_whole():
     assert (rom.certificate.stable_error.kind, rom.certificate.lyapunov.shape) == ("bound", (2, 2))
     assert list(rom.errors) == [3, 4, 5]
     assert "energy conserved at 2 rad/s" in str(rom)
+    assert (rom.certificate.measured, rom.certificate.samples) == (None, 0)
+    assert "measured" not in str(rom)
 
 
 def test_saving_loses_nothing(shared_path):
@@ -39,7 +41,7 @@ def test_saving_loses_nothing(shared_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 2}, "format version 2, from a newer pmsrom"),
+        ({"format_version": 3}, "format version 3, from a newer pmsrom"),
         ({"A": np.ones((5, 5))}, "damaged: .*block structure"),
         ({"B": np.array([None], object)}, "not a model saved by pmsrom"),
     ],

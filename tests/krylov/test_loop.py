@@ -1,0 +1,96 @@
+"""The loop's samples are true responses, and the reported error answers to them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import pmsrom
+from pmsrom.krylov import loop, monitor
+from pmsrom.options import checked_goal
+from pmsrom.parallel.pencil import Pencil
+from pmsrom.parallel.runtime import Clock
+from pmsrom.parallel.shifted import ShiftedSolver
+from tests.models import driven_rod, points, response, springs
+
+SIZE = 500
+
+
+def damped_string():
+    K, B, C = springs(SIZE), points(SIZE, 0.13, 0.58), points(SIZE, 0.37, 0.91).T
+    return (
+        pmsrom.SecondOrderSystem(sp.identity(SIZE), K, B, C, damping=1e-3 * K),
+        [K, 1e-3 * K, sp.identity(SIZE)],
+        B,
+        C,
+    )
+
+
+def rod():
+    A, B, C = driven_rod(SIZE)
+    return pmsrom.FirstOrderSystem(A, B, C), [-A, sp.identity(SIZE + 2)], B, C
+
+
+def grown(system, order, band):
+    goal = checked_goal(order, None, band, None, 1e-10, 1e-13, False)
+    with ShiftedSolver(Pencil(system, "test_"), "direct", "test_", Clock()) as solver:
+        return loop.grow(solver, goal, "test_", lambda line: None)
+
+
+@pytest.mark.parametrize(("model", "band"), [(rod, None), (damped_string, (0, 20))])
+def test_samples_are_true_responses_and_start_at_the_bottom(model, band):
+    system, terms, B, C = model()
+    found = grown(system, 24, band)
+    shifts = np.array([sample.point for sample in found.samples])
+    assert found.converged
+    assert len(shifts) >= 3
+    assert abs(shifts[0]) < np.pi / 10
+    for sample, true in zip(found.samples, response(terms, B, C, shifts / 1j)):
+        # Far up the real axis the response is vanishingly small, so the lowest peak sets the scale.
+        allowed = (10 * sample.uncertainty() + 1e-12) * np.linalg.norm(true) + 1e-18
+        assert np.linalg.norm(sample.values - true) <= allowed
+        assert np.linalg.norm(found.core.response(sample.point, sample.columns) - true) <= 10 * allowed
+
+
+def test_a_run_repeats_exactly():
+    first, second = (pmsrom.reduce(rod()[0], 16).certificate for _ in range(2))
+    assert (first.core, first.factorisations, first.solves) == (second.core, second.factorisations, second.solves)
+
+
+@pytest.mark.parametrize(("model", "band"), [(rod, None), (damped_string, (0, 20))])
+def test_the_error_is_never_below_the_measured_one(model, band):
+    rom = pmsrom.reduce(model()[0], 24, band=band)
+    certificates = [rom.truncate(order).certificate for order in rom.errors if order]
+    assert all(one.samples >= 3 and one.measured <= one.error.value for one in certificates)
+    assert certificates[0].measured > 1e3 * certificates[-1].measured
+    assert f"at {rom.certificate.samples} samples" in str(rom)
+
+
+def test_a_sample_exposes_a_core_that_is_wrong(monkeypatch):
+    grow = loop.grow
+
+    def spoilt(*arguments):
+        found = grow(*arguments)
+        return replace(found, core=replace(found.core, readers=[1.01 * part for part in found.core.readers]))
+
+    monkeypatch.setattr(loop, "grow", spoilt)
+    rom = pmsrom.reduce(damped_string()[0], 24, band=(0, 20))
+    assert rom.certificate.measured == pytest.approx(0.01, rel=0.05)
+    assert rom.error >= rom.certificate.measured
+
+
+def test_a_core_without_room_says_so(monkeypatch):
+    monkeypatch.setattr(monitor, "LARGEST", 8)
+    rom = pmsrom.reduce(damped_string()[0], 4, band=(0, 200))
+    assert "before it had converged" in " ".join(rom.certificate.notes)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"), [({"order": 8, "tol": 1e-9}, "Raise the order"), ({"tol": 1e-15}, "tol")]
+)
+def test_a_tolerance_out_of_reach_is_in_the_report(options, advice):
+    with pytest.raises(pmsrom.ToleranceError) as caught:
+        pmsrom.reduce(rod()[0], **options)
+    (note,) = (note for note in caught.value.model.certificate.notes if "OUT OF REACH" in note)
+    assert advice in note.split("REACH")[1]
