@@ -47,10 +47,11 @@ def test_an_end_moved_by_a_penalty(size, weight):
     assert rom.part_poles["oscillating"][:6:2].imag == pytest.approx(string_frequencies(size, 3), rel=1e-8)
 
 
-def test_a_slow_pole_seventeen_decades_down_is_not_zero(size):
+@pytest.mark.parametrize("solver", ["direct", "iterative"])
+def test_a_slow_pole_seventeen_decades_down_is_not_zero(size, solver):
     K = springs(size, free=True) / size**2 + sp.diags(points(size, 1 - 1e-9)[:, 0])
     E, (B, C) = sp.diags(np.r_[np.full(size - 1, 1e-9), 1e8]), ports(size)
-    rom, omega = pmsrom.reduce(pmsrom.FirstOrderSystem(-K, B, C, E=E), 24), np.geomspace(1e-10, 1e9, 20)
+    rom, omega = pmsrom.reduce(pmsrom.FirstOrderSystem(-K, B, C, E=E), 24, solver=solver), np.geomspace(1e-10, 1e9, 20)
     assert rom.sizes.zero == 0
     assert abs(rom.poles).min() == pytest.approx(1e-8, rel=1e-4)
     assert overall_error(rom, response([K, E], B, C, omega), omega) <= rom.error * 10 < 1e-4

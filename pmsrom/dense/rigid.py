@@ -9,7 +9,7 @@ import scipy.linalg as la
 
 from pmsrom.dense.balancing import balance
 from pmsrom.dense.core import Core
-from pmsrom.dense.goal import WEIGHTLESS, WIDTH
+from pmsrom.dense.goal import WEIGHTLESS
 from pmsrom.dense.resolvent import response
 from pmsrom.dense.samples import TYPICAL
 from pmsrom.dense.separation import HARMLESS, Separation
@@ -51,14 +51,20 @@ def _steepest(part: Part, rate: float) -> float:
 def _lent(core: Core, found: Separation) -> float:
     """What rounding lends at the lowest point: the null vectors times the stiffness's rounding times the rest."""
     linear, grid, weights = found.linear, found.grid, np.sqrt(core.magnitudes[0])[:, None]
-    pair, point = (found.parts.zero, Part.join([found.parts.oscillating, found.parts.stable])), grid.points[:1]
-    ports = [
-        np.eye(size)[None] if size <= WIDTH else mixed[:1]
-        for size, mixed in zip(found.D.shape, (grid.rows, grid.columns))
-    ]
-    right = [response(part.A, part.B, weights * linear.trial[0] @ part.trial, point, ports[1]) for part in pair]
-    left = [response(part.A.T, part.C.T, weights * linear.test @ part.test, point, ports[0]) for part in pair]
-    return float(TYPICAL * found.entry_rounding * sum(la.norm(x) * la.norm(y) for x, y in zip(right, left[::-1])))
+    zero, rest = found.parts.zero, Part.join([found.parts.oscillating, found.parts.stable])
+
+    def solutions(dual: bool) -> tuple[float, float]:
+        basis, columns = (linear.test, grid.rows[:1]) if dual else (linear.trial[0], grid.columns[:1])
+        parts = [Part(one.A.T, one.C.T, one.B.T, one.test, one.trial) if dual else one for one in (zero, rest)]
+        null, other = (
+            response(one.A, one.B, weights * basis @ one.trial, grid.points[:1], columns)[0] for one in parts
+        )
+        # The decaying half of a damped rigid motion has the same shape, so rounding mixes nothing in with it.
+        shapes = la.orth(weights * basis @ parts[0].trial)
+        return la.norm(null), la.norm(other - shapes @ (shapes.T @ other))
+
+    right, left = solutions(False), solutions(True)
+    return float(TYPICAL * found.entry_rounding * (right[0] * left[1] + right[1] * left[0]))
 
 
 def _truncations(part: Part, rate: float) -> Iterator[Part]:

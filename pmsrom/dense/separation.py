@@ -23,6 +23,8 @@ from pmsrom.errors import ComputationError, Error, InputError
 DENSITY = 16
 # So many of them are solved for directly, as a check that owes nothing to a Schur form.
 CHECKS = 16
+# Decades below the grid that are checked too, where a pole at zero outgrows everything else.
+DECADES = (1, 2, 4, 6, 9, 12)
 # A split may cost this much accuracy, or as much as the core has lost already.
 HARMLESS = 1e-9
 # A later way to split replaces the plain one only if it is this many times more accurate.
@@ -137,7 +139,8 @@ def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, roun
     scale = error_scale(goal, points, sizes(whole), peak)
     grid = Grid(points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon))
 
-    checks = [solve_core(core, point) for point in _check_points(goal, points)]
+    with np.errstate(all="ignore"):  # a solve that has no digit left is not used
+        checks = [solve_core(core, point) for point in _check_points(goal, points)]
     precision = max(EPS, rounding.precision, min(max(linear.zeroed, parts.zeroed), rounding.zero_tol))
     return Separation(
         linear,
@@ -155,5 +158,5 @@ def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, roun
 def _check_points(goal: Goal, points: Array) -> Array:
     """Some of the grid's `points`, and in a range that starts at zero the decades below them."""
     spread = points[np.unique(np.linspace(0, len(points) - 1, CHECKS).astype(int))]
-    below = abs(points[0]) / 10.0 ** np.array([6, 4, 2, 1])
+    below = abs(points[0]) / 10.0 ** np.array(DECADES[::-1])
     return np.r_[below[(below >= goal.floor) & goal.holds_at(below[0]) & (not goal.horizon)], spread]

@@ -135,6 +135,9 @@ class Pencil:
         self.algebraic = largest(layout.comm, self.sizes[-1][inner] == 0) > 0
         pooled = np.concatenate(rates)
         self.fastest = max(largest(layout.comm, pooled), self.typical)
+        # Row sums hide a heavy unknown behind its light neighbours. Diagonal entries do not.
+        ends = [sizes[k].mat.getDiagonal().array.real[inner] for k in (0, degree)]
+        pooled = np.r_[pooled, ratio(*ends) ** (1 / degree)]
         self.slowest = min(-largest(layout.comm, -pooled[pooled > 0]), self.typical)
 
     def _parity(self, term: Term, probe: Basis, sizes: Array) -> int:
