@@ -27,8 +27,8 @@ class Piece:
 
 
 def piece(terms, B, C, **facts):
-    def response(s):
-        P = sum(s**k * term for k, term in enumerate(terms))
+    def response(s, rounding):
+        P = sum(s**k * (term + rounding * abs(term)) for k, term in enumerate(terms))
         scale = 1 / np.sqrt(sum(abs(s) ** k * abs(term).max(1) for k, term in enumerate(terms)))
         return (C * scale) @ np.linalg.solve(scale[:, None] * P * scale, scale[:, None] * B)
 
@@ -247,8 +247,8 @@ def draw(seed):
     name = f"{' + '.join(kind.__name__ for kind in kinds)}{', rounded' * rounded}, degree {degree}"
     slowest, fastest = min(one.slowest for one in pieces), max(one.fastest for one in pieces) ** (1 / degree)
 
-    def response(omega):
-        return np.array([D + sum(one.response(1j * w / rate) for one in pieces) for w in omega])
+    def response(omega, rounding=0.0):
+        return np.array([D + sum(one.response(1j * w / rate, rounding) for one in pieces) for w in omega])
 
     return Draw(name, system, options, response, rate * slowest, rate * fastest, 2e-2 if rounded else 1e-6)
 
@@ -256,6 +256,9 @@ def draw(seed):
 def true_error(drawn, rom):
     """The largest error in the report's own measure, from far below the slowest pole to the top of the range."""
     top = rom.certificate.band[1] if rom.certificate.band else 10 * drawn.fastest
+    if not rom.sizes.stable and not rom.certificate.band:
+        # With no decaying peak to set a scale, the range ends at ten times the fastest pole.
+        top = min(top, 10 * abs(rom.poles).max(initial=top / 1e3))
     omega = np.r_[np.geomspace(min(drawn.slowest, top) / 70, top, 40)[:-1], top * np.linspace(0.13, 0.98, 12)]
     # At the top of an undamped peak, rounding decides.
     poles = rom.poles[abs(rom.poles.real) < 1e-4 * abs(rom.poles)].imag
@@ -269,4 +272,9 @@ def true_error(drawn, rom):
             rom.C[:, stable] @ np.linalg.solve(1j * w * identity - rom.A[stable, stable], rom.B[stable]) for w in peaks
         ]
         sizes = np.maximum(sizes, np.linalg.norm(decaying + rom.D, axis=(1, 2)).max())
-    return float((np.linalg.norm(rom.frequency_response(omega) - full, axis=(1, 2)) / sizes).max())
+    # The dense solve has the entries' rounding too, which a sharp resonance magnifies.
+    errors, own = (
+        np.linalg.norm(other - full, axis=(1, 2))
+        for other in (rom.frequency_response(omega), drawn.response(omega, 2e-16))
+    )
+    return float(((errors - own) / sizes).max())

@@ -68,7 +68,7 @@ class Resolvent:
 
     @property
     def poles(self) -> Array:
-        return self.shift - 1 / np.where(self.values == 0, 1e-150 / self.shift, self.values)
+        return self.shift - 1 / np.where(abs(self.values) * self.shift < 1e-100, 1e-100 / self.shift, self.values)
 
     def subspace(self, chosen: Array) -> tuple[Array, Array, Array]:
         """The block of T for the `chosen` poles, and its right and left bases: T X = X block, Y' X = I."""
@@ -137,11 +137,10 @@ def response(A: Array, B: Array, C: Array, points: Array, columns: Array) -> Arr
     if not np.tril(A).any():
         # Nilpotent, so the series in 1 / s ends, and is exact however small s is.
         result = np.zeros((len(points), len(C), columns.shape[2]), complex)
-        while loads.any():
-            loads = loads / points[:, None, None]
-            result, loads = result + C @ loads, A @ loads
-            if not np.isfinite(loads).all():
-                break
+        with np.errstate(over="ignore", invalid="ignore"):
+            while loads.any() and np.isfinite(loads).all():
+                loads = loads / points[:, None, None]
+                result, loads = result + C @ loads, A @ loads
         return result
     frequencies = np.diag(A, 1)[::2]
     if len(A) % 2 == 0 and np.count_nonzero(A) == len(A) and frequencies.all() and (A == -A.T).all():

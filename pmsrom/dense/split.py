@@ -168,7 +168,7 @@ class _Finite:
 
     def _spectrum(self, axis_tol: float, residuals: Residuals | None) -> tuple[Spectrum, Array]:
         system, rough = self.system, self.form.poles
-        size, overlap = abs(rough), np.where(self.overlap == 0, 1e-150, self.overlap)
+        size, overlap = abs(rough), np.where(abs(self.overlap) < 1e-100, 1e-100, self.overlap)
         quotient = np.einsum("ij,ij->j", self.duals, system.A @ self.vectors) / overlap
         # The Rayleigh quotient is far more accurate, except at a Jordan block.
         poles = np.where(abs(quotient - rough) < MOST_NOISE * size, quotient, rough)

@@ -28,6 +28,8 @@ OVERLOOKED = 1e-8
 GROWTH = 1.2
 # So many new samples in a row must agree with a settled core. At the larger count, what is unsettled is rounding.
 AGREEMENTS, PATIENCE = 2, 6
+# Over many decades no one scaling makes a residual a measure, so every point needs a sample within so many.
+SAMPLE_REACH = 2.0
 # A real sample says little of a resonance, so it counts only once the review is within this factor of its aim.
 NEARLY = 1e3
 # A sample that is more uncertain than this tests little.
@@ -53,11 +55,12 @@ class Monitor:
         self._reviewed, self._idle, self._zeros, self._rings = 0, 0, 0, False
         self._middle, self._digits = float(np.sqrt(bottom * space.pencil.typical)), np.inf
         self._gained_at = self._sampled_at = space.size
+        self._sampled = [bottom]
         self.update()
 
     @property
     def converged(self) -> bool:
-        return self.agreed >= (AGREEMENTS if self.settled else PATIENCE)
+        return self.agreed >= (AGREEMENTS if self.settled and self._untested.max() <= 1 else PATIENCE)
 
     @property
     def done(self) -> bool:
@@ -79,7 +82,9 @@ class Monitor:
         unresolved = (between_peaks(self._residual) > RESOLVED) & (shortfall > 1)
         # A residual steers well. Once a sample has agreed, the next goes where the review still doubts the core.
         badness = shortfall if self.agreed or self.settled else self._residual
-        if self.goal.unrestricted and self._rings and unresolved.any():
+        if self.settled and self._untested.max() > 1:
+            badness = self._untested
+        elif self.goal.unrestricted and self._rings and unresolved.any():
             # A range may have to be chosen, and that takes the lowest modes.
             badness = unresolved / abs(points)
         return points[np.lexsort([-badness, shortfall <= 1, self.found.rounding > NOISY])]
@@ -107,6 +112,7 @@ class Monitor:
         pencil, work = self._space.pencil, partial(self._miss, sample, size, self._space.core())
         with self._clock("dense"):
             agrees = on_root(pencil.layout.comm, work) <= self._target(AMPLE)
+        self._sampled.append(abs(sample.point))
         self.update(now=agrees and not self.settled)
         telling = sample.point.imag or pencil.cannot_ring or self._shortfall(AMPLE).max() <= NEARLY
         self.agreed = self.agreed + 1 if agrees and telling else 0
@@ -139,6 +145,13 @@ class Monitor:
     def _residual(self) -> Array:
         """The residual where it could hide a mode. Below the first shift, that sample would have shown the mode."""
         return self.found.residual * (abs(self.found.grid.points) >= self._bottom)
+
+    @property
+    def _untested(self) -> Array:
+        """How far each point that matters lies from every sample, in units of the decades that one speaks for."""
+        found = self.found
+        decades = abs(np.log10(abs(found.grid.points)[:, None] / self._sampled)).min(1)
+        return decades / SAMPLE_REACH * (found.share > self._target(AMPLE)) * (found.rounding <= NOISY)
 
     def _target(self, tightest: float) -> float:
         wanted = max(self.found.attainable if self.goal.order else 0.0, self.goal.tol or 0.0)

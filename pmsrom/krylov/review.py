@@ -11,8 +11,9 @@ from pmsrom.arrays import EPS, Array
 from pmsrom.dense.core import Core, Linearisation, Side, linearise, times_each
 from pmsrom.dense.goal import RESONANT, Goal, Grid, combinations, error_scale, probe_columns, sizes
 from pmsrom.dense.gramians import real_factor
-from pmsrom.dense.resolvent import Resolvent
+from pmsrom.dense.resolvent import Resolvent, solve
 from pmsrom.dense.staircase import zero_chain
+from pmsrom.errors import ComputationError
 
 # Frequencies per decade, and port combinations at each.
 DENSITY, WIDTH = 6, 4
@@ -87,8 +88,10 @@ def review(now: SchurCore, before: SchurCore | None, goal: Goal) -> Review:
     states = now.form.states(points, system.B, columns)
     outputs = now.outputs(states, core.readers)
     size = sizes(outputs + core.feedthrough @ columns)
-    decays = not now.zeros and not doubtful.any()
-    scale = error_scale(goal, points, size, between_peaks(size, 1).max() if decays else _decaying_peak(now))
+    peak = 0.0
+    if not (goal.pointwise or goal.horizon):
+        peak = _decaying_peak(now) if now.zeros or doubtful.any() else between_peaks(size, 1).max()
+    scale = error_scale(goal, points, size, peak)
 
     right = times_each(now.linear.trial[0], states)
     residual, gain = _residual(core, core.primal, points, right, columns)
@@ -154,13 +157,24 @@ def _points(goal: Goal, poles: Array, earlier: Array, fastest: float) -> tuple[A
 
 
 def _decaying_peak(now: SchurCore) -> float:
-    """The response on the real axis beyond the slowest decaying pole, which stays below the decaying part's peak."""
-    decaying = abs(now.poles[now.poles.real < -np.maximum(RESONANT * abs(now.poles), 1e3 * EPS * now.form.shift)])
+    """The decaying part's response on the real axis beyond its slowest pole, which stays below its peak."""
+    form, system = now.form, now.linear.system
+    decaying = abs(now.poles[now.poles.real < -np.maximum(RESONANT * abs(now.poles), 1e3 * EPS * form.shift)])
     if not len(decaying):
         return 0.0
-    system, points = now.linear.system, decaying.min() * np.array([1.0, 10.0, 100.0]) * (1 + 1e-3j)
-    columns = combinations(3, system.B.shape[1])
-    return float(sizes(now.form.states(points, system.B, columns, system.C)).max())
+    points = decaying.min() * np.array([1.0, 10.0, 100.0]) * (1 + DOUBTFUL * 1j)
+    columns = combinations(len(points), system.B.shape[1])
+    whole, size = form.states(points, system.B, columns, system.C), abs(form.poles)
+    at_zero = size <= (np.sort(size)[now.zeros - 1] if now.zeros else -1)
+    lasting = at_zero | (form.poles.real > -DOUBTFUL * size) & (size < 100 * now.core.fastest)
+    try:
+        block, right, left = form.subspace(lasting)
+    except ComputationError:
+        return 0.0
+    loads, identity = left.T @ form.invert(system.B), np.eye(len(block))
+    states = np.array([solve(identity + (s - form.shift) * block, loads @ one) for s, one in zip(points, columns)])
+    # Poles that are hard to separate have residues that cancel, and the whole response does not.
+    return float(np.fmin(sizes(whole), sizes(whole - system.C @ right @ states)).max())
 
 
 def _residual(core: Core, side: Side, points: Array, states: Array, columns: Array) -> tuple[Array, Array]:
