@@ -29,12 +29,16 @@ DECADES = (1, 2, 4, 6, 9, 12)
 HARMLESS = 1e-9
 # A later way to split replaces the plain one only if it is this many times more accurate.
 CLEARLY = 10.0
+# Over a horizon, a rate of this share of its inverse changes a mode by a per cent.
+UNNOTICED = 0.02
 # Seen from a band, poles beyond this multiple of its top make one smooth function, whatever they are.
 FAR = 4.0
 # Up to these stiffness ratios, a motion of the core may be a null vector that has not quite converged.
 NEARLY_NULL = (1e-11, 1e-9, 1e-7, 1e-5)
 # Where a solve is only this many times as large as its rounding, a residual cannot show that a pole has converged.
 UNRESOLVED = 1e4
+# Unconverged null vectors have less than this share of the response.
+FAINT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -102,14 +106,16 @@ def separate(core: Core, goal: Goal, core_error: float) -> Separation:
 
 
 def _strays(found: Separation, goal: Goal) -> int:
-    """How many slow poles may belong at zero: no solve can tell, or they lie below every pole that has converged."""
-    spectrum = found.parts.spectrum
+    """How many slow poles may belong at zero: those below every pole that has converged and shows in the response."""
+    spectrum, grid = found.parts.spectrum, found.grid
+    rest = sizes(found.whole - grid.response(found.parts.zero) - found.D @ grid.columns)
+    shows = abs(grid.points[np.argmax(rest > FAINT * sizes(found.whole))]) / 10
     size = abs(spectrum.poles)
-    sure = spectrum.converged & (size > UNRESOLVED ** (1 / len(found.linear.trial)) * goal.floor)
+    sure = spectrum.converged & (size > max(UNRESOLVED ** (1 / len(found.linear.trial)) * goal.floor, shows))
     return int((size < size[sure].min(initial=np.inf)).sum()) if sure.any() else 0
 
 
-def split_core(core: Core, axis_tol: float, zero_tol: float, far: float | None = None) -> tuple[Linearisation, Parts]:
+def _split_core(core: Core, goal: Goal, zero_tol: float, far: float | None) -> tuple[Linearisation, Parts]:
     """The core in first-order form, and its parts. Poles beyond `far` stay together."""
     linear = linearise(core, zero_tol)
 
@@ -117,7 +123,7 @@ def split_core(core: Core, axis_tol: float, zero_tol: float, far: float | None =
         return core.pole_residuals(poles, linear.trial[0] @ right, linear.test @ left)
 
     fastest = np.inf if core.exact and not (core.penalised or far) else core.fastest
-    parts = split(linear.system, axis_tol, zero_tol, residuals, fastest, far)
+    parts = split(linear.system, goal.axis_tol, zero_tol, residuals, fastest, far, UNNOTICED * goal.line)
     if parts.spurious.order and core.symmetric and not core.algebraic and is_definite(core.primal.operator[-1]):
         # With a definite mass a symmetric projection cannot invent an instability, converged or not.
         parts = replace(parts, unstable=Part.join([parts.unstable, parts.spurious]), spurious=parts.spurious.empty())
@@ -126,7 +132,7 @@ def split_core(core: Core, axis_tol: float, zero_tol: float, far: float | None =
 
 def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, rounding: RoundedZeros) -> Separation:
     """Only what the data's own tolerance sets to zero is rounding. What a larger one does counts as error."""
-    linear, parts = split_core(core, goal.axis_tol, zero_tol, far)
+    linear, parts = _split_core(core, goal, zero_tol, far)
     system, poles = linear.system, parts.spectrum.poles
     D = core.feedthrough + system.C @ parts.static
     fastest = float(abs(poles).max()) if core.exact and len(poles) else core.fastest

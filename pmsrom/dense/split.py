@@ -91,12 +91,14 @@ def split(
     residuals: Residuals | None = None,
     fastest: float = np.inf,
     far: float | None = None,
+    unnoticed: float = 0.0,
 ) -> Parts:
     """Block-diagonalise `system`.
 
     If it is a projection, `residuals(poles, right, left)` tells which poles are the parent's, and poles far
     beyond `fastest` stand for algebraic equations. With `far`, the poles beyond it are left together, and
-    their response may grow with frequency.
+    their response may grow with frequency. A pole that has not converged is undamped if it grows or decays at a rate
+    below `unnoticed`.
     """
     E, A = system.E, system.A
     zero = zero_chain(A, E, system.A_scale, zero_tol)
@@ -110,7 +112,7 @@ def split(
     parts = Parts(rigid, empty, empty, empty, empty, _algebraic(system, infinite), spectrum, zero.close, zero.zeroed)
     if not right.shape[1]:
         return parts
-    return _Finite(system, right, left, fastest, far).split(parts, axis_tol, residuals)
+    return _Finite(system, right, left, fastest, far).split(parts, axis_tol, residuals, unnoticed)
 
 
 def _algebraic(system: Descriptor, infinite: Chain) -> Array:
@@ -144,8 +146,8 @@ class _Finite:
         trial, test, A = self.form.invariant(chosen)
         return self.system.part(A, self.right @ trial, self.left @ test)
 
-    def split(self, parts: Parts, axis_tol: float, residuals: Residuals | None) -> Parts:
-        spectrum, noise = self._spectrum(axis_tol, residuals)
+    def split(self, parts: Parts, axis_tol: float, residuals: Residuals | None, unnoticed: float) -> Parts:
+        spectrum, noise = self._spectrum(axis_tol, residuals, unnoticed)
         fast = abs(self.form.poles) > 100 * self.fastest
         if self.far:
             fast |= abs(self.form.poles) > self.far
@@ -166,7 +168,7 @@ class _Finite:
             spectrum=Spectrum(*(values[~fast] for values in vars(spectrum).values())),
         )
 
-    def _spectrum(self, axis_tol: float, residuals: Residuals | None) -> tuple[Spectrum, Array]:
+    def _spectrum(self, axis_tol: float, residuals: Residuals | None, unnoticed: float) -> tuple[Spectrum, Array]:
         system, rough = self.system, self.form.poles
         size, overlap = abs(rough), np.where(abs(self.overlap) < 1e-100, 1e-100, self.overlap)
         quotient = np.einsum("ij,ij->j", self.duals, system.A @ self.vectors) / overlap
@@ -181,7 +183,7 @@ class _Finite:
         converged = (right * left <= CONVERGED) | (np.minimum(right, left) <= 1e3 * CONVERGED)
         _require_decidable(poles, noise, converged & (size < (self.far or 100 * self.fastest)))
         noise = np.minimum(noise, MOST_NOISE * size)
-        doubt = noise + converged * right * left * size
+        doubt = noise + np.where(converged, right * left * size, unnoticed)
         on_axis = (abs(poles.real) <= axis_tol * size + doubt) & (rough.imag != 0)
         on_axis = on_axis | on_axis[self._partners]
         converged = converged | converged[self._partners]

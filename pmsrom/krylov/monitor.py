@@ -55,7 +55,7 @@ class Monitor:
         self._reviewed, self._idle, self._zeros, self._rings = 0, 0, 0, False
         self._middle, self._digits = float(np.sqrt(bottom * space.pencil.typical)), np.inf
         self._gained_at = self._sampled_at = space.size
-        self._sampled = [bottom]
+        self._sampled, self._lacking = [bottom], np.inf
         self.update()
 
     @property
@@ -116,6 +116,10 @@ class Monitor:
         self.update(now=agrees and not self.settled)
         telling = sample.point.imag or pencil.cannot_ring or self._shortfall(AMPLE).max() <= NEARLY
         self.agreed = self.agreed + 1 if agrees and telling else 0
+        lacking = float(np.log10(np.maximum(self._shortfall(AMPLE), 1)).sum())
+        if not self.agreed or lacking < self._lacking - 1:
+            # What still gains digits is not rounding, so patience starts anew.
+            self.agreed, self._lacking = min(self.agreed, AGREEMENTS), lacking
         self._idle = self._idle + 1 if self._space.size == self._sampled_at else 0
         self._gained_at = self._sampled_at = self._space.size
         return agrees
@@ -161,14 +165,18 @@ class Monitor:
         """At each point, the factor by which the error, or a residual that could hide a mode, is too large."""
         found, residual = self.found, self._residual
         allowed = np.maximum(self._target(tightest), MARGIN * found.rounding)
+        # The square of one residual stands in for the product where the whole state is the output.
+        one_sided = self._space.pencil.whole_state and not self._space.pencil.symmetric
+        undecided = found.doubtful * residual / OVERLOOKED ** (1.5 if one_sided else 1)
         if self.goal.horizon:
             # Only the mean square counts, in which a point that has not converged weighs as much as its response.
             error = np.maximum(found.error, np.minimum(residual, 1) * found.share) / allowed
-            return error * found.grid.total(error) / max(error.max(), 1e-300)
+            mean = error * found.grid.total(error) / max(error.max(), 1e-300)
+            return np.maximum(mean, undecided * (found.share > allowed / MARGIN))
         # Where no mode can ring, a residual matters only as much as the response there.
         weight = np.minimum(found.share, 1) if self._space.pencil.cannot_ring else 1
         hiding = between_peaks(residual) * weight / np.maximum(OVERLOOKED, allowed)
-        return np.maximum(np.where(found.doubtful, residual / OVERLOOKED, found.error / allowed), hiding)
+        return np.maximum(np.where(found.doubtful, undecided, found.error / allowed), hiding)
 
     def _review(self, core: Core) -> tuple[Goal, Review, int, bool]:
         now, before = SchurCore.of(core, self.goal, self._middle), self._before

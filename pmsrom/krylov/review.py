@@ -9,7 +9,7 @@ import scipy.linalg as la
 
 from pmsrom.arrays import EPS, Array
 from pmsrom.dense.core import Core, Linearisation, Side, linearise, times_each
-from pmsrom.dense.goal import RESONANT, Goal, Grid, combinations, error_scale, probe_columns, sizes
+from pmsrom.dense.goal import Goal, Grid, combinations, error_scale, probe_columns, sizes
 from pmsrom.dense.gramians import real_factor
 from pmsrom.dense.resolvent import Resolvent, solve
 from pmsrom.dense.staircase import zero_chain
@@ -19,6 +19,8 @@ from pmsrom.errors import ComputationError
 DENSITY, WIDTH = 6, 4
 # Poles with a damping ratio below this may yet turn out to lie on the axis.
 DOUBTFUL = 1e-3
+# The decaying part's peak is sought at so many points, each of which costs a dense solve.
+PEAK_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,11 @@ def review(now: SchurCore, before: SchurCore | None, goal: Goal) -> Review:
     size = sizes(outputs + core.feedthrough @ columns)
     peak = 0.0
     if not (goal.pointwise or goal.horizon):
-        peak = _decaying_peak(now) if now.zeros or doubtful.any() else between_peaks(size, 1).max()
+        peak = (
+            _decaying_peak(now, points, columns, outputs)
+            if now.zeros or doubtful.any()
+            else between_peaks(size, 1).max()
+        )
     scale = error_scale(goal, points, size, peak)
 
     right = times_each(now.linear.trial[0], states)
@@ -156,25 +162,21 @@ def _points(goal: Goal, poles: Array, earlier: Array, fastest: float) -> tuple[A
     return points[order], order >= len(grid)
 
 
-def _decaying_peak(now: SchurCore) -> float:
-    """The decaying part's response on the real axis beyond its slowest pole, which stays below its peak."""
-    form, system = now.form, now.linear.system
-    decaying = abs(now.poles[now.poles.real < -np.maximum(RESONANT * abs(now.poles), 1e3 * EPS * form.shift)])
-    if not len(decaying):
-        return 0.0
-    points = decaying.min() * np.array([1.0, 10.0, 100.0]) * (1 + DOUBTFUL * 1j)
-    columns = combinations(len(points), system.B.shape[1])
-    whole, size = form.states(points, system.B, columns, system.C), abs(form.poles)
+def _decaying_peak(now: SchurCore, points: Array, columns: Array, outputs: Array) -> float:
+    """About the peak of what is left of the `outputs` at `points` without the poles on and right of the axis."""
+    form, system, size = now.form, now.linear.system, abs(now.form.poles)
     at_zero = size <= (np.sort(size)[now.zeros - 1] if now.zeros else -1)
     lasting = at_zero | (form.poles.real > -DOUBTFUL * size) & (size < 100 * now.core.fastest)
     try:
         block, right, left = form.subspace(lasting)
     except ComputationError:
         return 0.0
+    some = np.unique(np.linspace(0, len(points) - 1, PEAK_POINTS).astype(int))
     loads, identity = left.T @ form.invert(system.B), np.eye(len(block))
-    states = np.array([solve(identity + (s - form.shift) * block, loads @ one) for s, one in zip(points, columns)])
-    # Poles that are hard to separate have residues that cancel, and the whole response does not.
-    return float(np.fmin(sizes(whole), sizes(whole - system.C @ right @ states)).max())
+    states = np.array([solve(identity + (points[j] - form.shift) * block, loads @ columns[j]) for j in some])
+    whole, rest = sizes(outputs[some]), sizes(outputs[some] - system.C @ right @ states)
+    # Far below the whole response a difference is rounding, and above it two residues cancel.
+    return float(np.where(rest > DOUBTFUL * whole, np.fmin(rest, whole), 0).max())
 
 
 def _residual(core: Core, side: Side, points: Array, states: Array, columns: Array) -> tuple[Array, Array]:
