@@ -60,8 +60,9 @@ def _lent(core: Core, found: Separation) -> float:
             response(one.A, one.B, weights * basis @ one.trial, grid.points[:1], columns)[0] for one in parts
         )
         # The decaying half of a damped rigid motion has the same shape, so rounding mixes nothing in with it.
-        shapes = la.orth(weights * basis @ parts[0].trial)
-        return la.norm(null), la.norm(other - shapes @ (shapes.T @ other))
+        shapes = weights * basis @ parts[0].trial
+        along = la.lstsq(shapes, other, cond=1e-12, lapack_driver="gelsy")[0]
+        return la.norm(null), la.norm(other - shapes @ along)
 
     right, left = solutions(False), solutions(True)
     return float(TYPICAL * found.entry_rounding * (right[0] * left[1] + right[1] * left[0]))
