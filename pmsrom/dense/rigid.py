@@ -60,7 +60,7 @@ def _lent(core: Core, found: Separation) -> float:
             response(one.A, one.B, weights * basis @ one.trial, grid.points[:1], columns)[0] for one in parts
         )
         # The decaying half of a damped rigid motion has the same shape, so rounding mixes nothing in with it.
-        shapes = weights * basis @ parts[0].trial
+        shapes = weights * basis @ parts[0].trial[:, ~parts[0].A.any(0)]
         along = la.lstsq(shapes, other, cond=1e-12, lapack_driver="gelsy")[0]
         return la.norm(null), la.norm(other - shapes @ along)
 

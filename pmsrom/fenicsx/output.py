@@ -38,6 +38,8 @@ def write_vtk(path: str | os.PathLike[str], functions: Iterable[Any], times: Ite
     with dolfinx.io.VTKFile(comm, str(path), "w") as file:
         for step, function in zip(steps, functions):
             file.write_function(_viewable(function), float(step))
+    # DOLFINx writes the index once more when it frees the file, which must be over before any rank goes on to read it.
+    del file
     # Every rank writes pieces of its own, and DOLFINx does not report one that it could not write.
     with together(comm):
         for index in range(len(steps)):
