@@ -138,7 +138,7 @@ def _balanced_truncations(part: Part, grid: Grid, everywhere: bool) -> Iterator[
         if not _decays(_poles(leading)):
             continue
         tail = 2 * values[order:].sum()
-        # Over the whole axis the bound has the say, since grid can miss a peak; but it does not know of rounding.
+        # Over the whole axis the bound has the say, since a grid can miss a peak. It does not know of rounding.
         error = tail / grid.scale.min() * everywhere
         if error < 1e-8:
             error = max(error, grid.error(target - grid.response(leading)))
@@ -202,6 +202,6 @@ def _projections(
         if mended := fitted and not _decays(poles):
             leading = mirrored(leading, rest, states, grid)
             poles = _poles(leading)
-        # A resonance that the system lacks can hide between the grid.
+        # A resonance that the system lacks can hide between the grid's points.
         if _decays(poles, goal.axis_tol) and goal.resonates(poles).sum() <= resonances:
             yield Choice(kept, leading, grid.error(target - grid.response(leading)), fitted=mended)

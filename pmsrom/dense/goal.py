@@ -11,7 +11,7 @@ from pmsrom.arrays import Array
 from pmsrom.dense.resolvent import response
 from pmsrom.dense.statespace import Part
 
-# Grid lie this far right of the axis, relative to their frequency, so that none hits a pole.
+# The points of a grid lie this far right of the axis, relative to their frequency, so that none hits a pole.
 OFFSET = 1e-4
 # Poles with a damping ratio below this make peaks that a grid would miss.
 RESONANT = 0.1
@@ -116,6 +116,11 @@ def combinations(count: int, ports: int, width: int = WIDTH) -> Array:
     return np.random.default_rng(ports).standard_normal((count, ports, width)) / np.sqrt(width)
 
 
+def evenly(points: Array, count: int) -> Array:
+    """The indices of at most `count` of the `points`, evenly spread and with both ends."""
+    return np.unique(np.linspace(0, len(points) - 1, count).astype(int))
+
+
 def sizes(responses: Array) -> Array:
     return la.norm(responses, axis=(1, 2), check_finite=False)
 
@@ -147,8 +152,10 @@ class Grid:
 
     def scale_at(self, frequencies: Array) -> Array:
         """The size of the response around these frequencies, without the peaks themselves."""
-        near = np.searchsorted(self.points.imag, frequencies)[:, None] + np.arange(-3, 3)
-        return self.scale[np.clip(near, 0, len(self.scale) - 1)].min(1)
+        return self._least_around(np.searchsorted(self.points.imag, frequencies))
+
+    def _least_around(self, indices: Array) -> Array:
+        return self.scale[np.clip(indices[:, None] + np.arange(-3, 3), 0, len(self.scale) - 1)].min(1)
 
     def scale_for(self, point: complex, size: float) -> float:
         """What the error at a single `point` is divided by, where the response has this `size`."""
@@ -156,8 +163,7 @@ class Grid:
             # By Cauchy and Schwarz, an error at one point spreads over a width of about its real part.
             width = np.gradient(self.points.imag)[0] * len(self.points)
             return float(self.scale[0] * np.sqrt(width / point.real))
-        near = np.searchsorted(abs(self.points), abs(point)) + np.arange(-3, 3)
-        return float(max(size, self.scale[np.clip(near, 0, len(self.scale) - 1)].min()))
+        return float(max(size, self._least_around(np.searchsorted(abs(self.points), [abs(point)]))[0]))
 
     def snapshots(self, part: Part, power: float) -> tuple[Array, Array]:
         """The part's states and dual states at all points, one a column, divided by scale ** power."""

@@ -9,7 +9,7 @@ import scipy.linalg as la
 
 from pmsrom.dense.balancing import balance
 from pmsrom.dense.core import Core
-from pmsrom.dense.goal import WEIGHTLESS
+from pmsrom.dense.goal import WEIGHTLESS, evenly
 from pmsrom.dense.resolvent import response
 from pmsrom.dense.samples import TYPICAL
 from pmsrom.dense.separation import HARMLESS, Separation
@@ -30,7 +30,7 @@ def visible(core: Core, found: Separation, core_error: float) -> tuple[Part, flo
     zero, grid = found.parts.zero, found.grid
     if not zero.order:
         return zero, 0.0
-    rates = abs(grid.points[np.linspace(0, len(grid.points) - 1, RATES).astype(int)])
+    rates = abs(grid.points[evenly(grid.points, RATES)])
     candidates = [zero, zero.empty(), *(part for rate in rates for part in _truncations(zero, rate))]
     lent = _lent(core, found)
     doubts = [min(lent / _steepest(part, rates[0]), 1.0) if part.order else 0.0 for part in candidates]

@@ -10,7 +10,7 @@ import scipy.linalg as la
 
 from pmsrom.arrays import EPS, Array
 from pmsrom.dense.core import Core, Linearisation, linearise
-from pmsrom.dense.goal import Goal, Grid, combinations, error_scale, probe_columns, sizes
+from pmsrom.dense.goal import Goal, Grid, combinations, error_scale, evenly, probe_columns, sizes
 from pmsrom.dense.gramians import is_definite
 from pmsrom.dense.resolvent import Resolvent, response
 from pmsrom.dense.rounding import RoundedZeros, rounded_zeros
@@ -163,6 +163,6 @@ def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, roun
 
 def _check_points(goal: Goal, points: Array) -> Array:
     """Some of the grid's `points`, and in a range that starts at zero the decades below them."""
-    spread = points[np.unique(np.linspace(0, len(points) - 1, CHECKS).astype(int))]
+    spread = points[evenly(points, CHECKS)]
     below = abs(points[0]) / 10.0 ** np.array(DECADES[::-1])
     return np.r_[below[(below >= goal.floor) & goal.holds_at(below[0]) & (not goal.horizon)], spread]

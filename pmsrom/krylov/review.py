@@ -9,7 +9,7 @@ import scipy.linalg as la
 
 from pmsrom.arrays import EPS, Array
 from pmsrom.dense.core import Core, Linearisation, Side, linearise, times_each
-from pmsrom.dense.goal import Goal, Grid, combinations, error_scale, probe_columns, sizes
+from pmsrom.dense.goal import Goal, Grid, combinations, error_scale, evenly, probe_columns, sizes
 from pmsrom.dense.gramians import real_factor
 from pmsrom.dense.resolvent import Resolvent, solve
 from pmsrom.dense.staircase import zero_chain
@@ -171,7 +171,7 @@ def _decaying_peak(now: SchurCore, points: Array, columns: Array, outputs: Array
         block, right, left = form.subspace(lasting)
     except ComputationError:
         return 0.0
-    some = np.unique(np.linspace(0, len(points) - 1, PEAK_POINTS).astype(int))
+    some = evenly(points, PEAK_POINTS)
     loads, identity = left.T @ form.invert(system.B), np.eye(len(block))
     states = np.array([solve(identity + (points[j] - form.shift) * block, loads @ columns[j]) for j in some])
     whole, rest = sizes(outputs[some]), sizes(outputs[some] - system.C @ right @ states)

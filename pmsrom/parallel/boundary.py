@@ -11,7 +11,7 @@ import numpy as np
 from pmsrom.arrays import Array
 from pmsrom.parallel.basis import Basis, Layout
 from pmsrom.parallel.collective import largest, total
-from pmsrom.parallel.operator import Operator, from_rows
+from pmsrom.parallel.operator import Operator, from_rows, on_diagonal
 from pmsrom.parallel.scaling import Scales, ratio
 
 # A penalty makes its row this much stiffer, beside its couplings and beside its mass, than any ordinary row.
@@ -87,13 +87,9 @@ def find_boundary(operators: Sequence[Operator], driven: Basis, readers: Basis) 
 def _off_diagonal(operator: Operator) -> Operator:
     """The magnitudes of the nonzero entries beside the diagonal."""
     layout, rows = operator.layout, abs(operator.rows())
-    rows.data[rows.indices == _row_numbers(rows.indptr, layout)] = 0
+    rows.data[on_diagonal(rows, layout)] = 0
     rows.eliminate_zeros()
     return from_rows(rows, layout)
-
-
-def _row_numbers(pointers: Array, layout: Layout) -> Array:
-    return np.repeat(np.arange(layout.start, layout.stop), np.diff(pointers))
 
 
 def _held(layout: Layout, diagonals: Array, isolated: Array, unloaded: Array) -> Array:
@@ -134,7 +130,7 @@ def tidied(operators: Sequence[Operator], boundary: Boundary) -> list[Operator]:
         masked.mat.diagonalScale(free, free)
         rows = masked.rows()
         masked.mat.destroy()
-        own = rows.indices == _row_numbers(rows.indptr, layout)
+        own = on_diagonal(rows, layout)
         rows.data[own] = diagonal[rows.indices[own] - layout.start]
         copies.append(from_rows(rows, layout, operator.mat.getBlockSize()))
     return copies

@@ -82,6 +82,11 @@ def from_rows(rows: sp.csr_matrix, layout: Layout, block_size: int = 1) -> Opera
     return Operator(mat, layout)
 
 
+def on_diagonal(rows: sp.csr_matrix, layout: Layout) -> Array:
+    """Which of the entries in this rank's `rows` lie on the matrix's diagonal."""
+    return np.asarray(rows.indices == np.repeat(np.arange(layout.start, layout.stop), np.diff(rows.indptr)))
+
+
 def diagonal(layout: Layout, entries: Array) -> Operator:
     columns = np.arange(layout.start, layout.stop)
     return from_rows(sp.csr_matrix((entries, columns, np.arange(layout.count + 1)), shape=layout.sizes), layout)

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from pmsrom.arrays import Array
 from pmsrom.parallel.basis import Basis, Layout
 from pmsrom.parallel.collective import largest, total
-from pmsrom.parallel.operator import Operator, diagonal, from_rows
+from pmsrom.parallel.operator import Operator, diagonal, from_rows, on_diagonal
 from pmsrom.parallel.solver import Factorisation
 
 # Balancing stops when a sweep changes no scale by more than this factor.
@@ -101,7 +101,7 @@ def _squared_coupling(rows: sp.csr_matrix, even: Array, layout: Layout) -> Opera
     scaled.mat.diagonalScale(scale, scale)
     squares = scaled.rows().power(2)
     scaled.mat.destroy()
-    squares.data[squares.indices == np.repeat(np.arange(layout.start, layout.stop), np.diff(squares.indptr))] = 0
+    squares.data[on_diagonal(squares, layout)] = 0
     return from_rows(squares, layout)
 
 
