@@ -16,6 +16,7 @@ from pmsrom.model.reduced import Bases
 from pmsrom.options import checked_order
 from pmsrom.parallel.collective import agreed, on_root
 from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.spectrum.axis import Evidence
 
 # Where the whole state is the output, C is the gathered trial basis only up to this many unknowns.
 MOST_GATHERED = 200_000
@@ -29,8 +30,8 @@ class Assembler:
     `advice` says what limits the accuracy of the last model.
     """
 
-    def __init__(self, grown: Grown, solver: ShiftedSolver, climb: Callable[[], Ladder]) -> None:
-        self._space, self._grown, self._solver = grown.space, grown, solver
+    def __init__(self, grown: Grown, evidence: Evidence, solver: ShiftedSolver, climb: Callable[[], Ladder]) -> None:
+        self._space, self._grown, self._evidence, self._solver = grown.space, grown, evidence, solver
         self._pencil, self._comm = solver.pencil, solver.pencil.layout.comm
         self._metrics = self._energy_metrics()
 
@@ -124,7 +125,7 @@ class Assembler:
         self, found: Outcome, tol: float | None, notes: list[str], seconds: dict[str, float]
     ) -> Certificate:
         goal, grown, exact = self._goal, self._grown, self._space.exact
-        notes = [*self._pencil.system.notes, *grown.notes, *found.notes, *notes]
+        notes = [*self._pencil.system.notes, *self._space.notes, *self._evidence.notes, *found.notes, *notes]
         if not grown.converged:
             notes.append(
                 f"The core stopped growing with an estimated error of {grown.error:.1e}, before it had converged."
@@ -153,11 +154,15 @@ class Assembler:
             core=self._space.size,
             ranks=self._comm.size,
             solver=self._solver.name,
-            factorisations=self._solver.factorisations,
+            factorisations=0 if exact else self._solver.factorisations,
             solves=self._solver.solves,
             seconds=seconds,
             notes=tuple(notes),
             measured=found.measured,
             samples=found.samples,
             precision=found.precision,
+            subspaces=self._evidence.subspaces,
+            stability=self._evidence.stability.how,
+            searched=self._evidence.stability.searched,
+            modes=self._evidence.stability.modes if goal.band == grown.goal.band else None,
         )

@@ -4,29 +4,42 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pmsrom.arrays import Array
-from pmsrom.dense.core import Core
 from pmsrom.dense.goal import Goal
-from pmsrom.dense.separation import separate
-from pmsrom.dense.split import AXIS_TOL
+from pmsrom.dense.split import AXIS_TOL, Parts
 from pmsrom.interop import as_system
 from pmsrom.model.certificate import pairs
 from pmsrom.model.report import Row, counted, listed, ports, table
 from pmsrom.options import DEFAULT_ZERO_TOL, checked_goal, checked_solver
 from pmsrom.systems import System
 
+if TYPE_CHECKING:
+    from pmsrom.krylov.space import Space
+    from pmsrom.parallel.shifted import ShiftedSolver
+
 # The core of a rough model of this order shows the lowest modes.
 ORDER, TOL = 24, 1e-3
 _SHAPES = {1: "symmetric", -1: "skew", 0: "not symmetric"}
+_SHOWN = {
+    "computed": "all of them",
+    "counted": "all of them, as an inertia count shows",
+    "searched": "all of them, as a finished search shows",
+    None: "INCOMPLETE, so some may be missing. Try a narrower band, with a direct solver",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """The matrices' symmetry, and the converged poles by kind. Unless `complete`, the system has more poles."""
+    """The matrices' symmetry, and the converged poles by kind, each as often as it is repeated.
+
+    `zero` counts states, two for each rigid motion, and `undamped` holds frequencies in rad/s. With a `band`,
+    `complete` says that no pole on or right of the axis is missing there, and `shown` how that is known: "computed",
+    "counted" or "searched". Without one it says that these are all the system's poles.
+    """
 
     unknowns: int
     inputs: int
@@ -40,6 +53,8 @@ class Inspection:
     unstable: Array
     near_zero: Array
     notes: tuple[str, ...]
+    band: tuple[float, float] | None = None
+    shown: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         real = {name: getattr(self, name).tolist() for name in ("undamped", "near_zero")}
@@ -57,13 +72,17 @@ class Inspection:
         )
 
     def _poles(self) -> Iterator[Row]:
-        yield (
-            "poles",
-            "all of them" if self.complete else "the slowest, and those that the inputs or outputs touch most",
-        )
+        if self.band:
+            low, high = self.band
+            where = f"from {low:.6g} to {high:.6g} rad/s ({high / (2 * np.pi):.4g} Hz)"
+            yield "poles", f"on or right of the axis {where}: {_SHOWN[self.shown]}"
+        else:
+            yield "poles", "all of them" if self.complete else "those that the inputs or outputs touch most"
         yield "zero", f"{counted(self.zero, 'state')}{'' if self.complete else ' found'}"
-        yield "undamped", f"{listed(self.undamped)} rad/s" if len(self.undamped) else "none found"
-        yield "decaying", listed(self.decaying, 4) or "none found"
+        modes = f"{counted(len(self.undamped), 'mode')}: " * bool(self.band)
+        yield "undamped", f"{modes}{listed(self.undamped)} rad/s" if len(self.undamped) else "none found"
+        if len(self.decaying) or not self.band:
+            yield "decaying", listed(self.decaying, 4) or "none found"
         if len(ringing := self.decaying[self.decaying.imag > 0]):
             yield "", f"the least damping ratio is {(-ringing.real / abs(ringing)).min():.1e}"
         yield "unstable", listed(self.unstable) or "none found"
@@ -73,6 +92,8 @@ class Inspection:
     def _advice(self) -> str:
         if len(self.unstable):
             return "Reducing it needs keep_unstable (--keep-unstable)."
+        if self.band:
+            return f"A model of this band needs at most {self.zero + 2 * len(self.undamped)} states for these poles."
         if len(self.undamped) > ORDER / 4:
             return "Give the band or the horizon that matters. Each undamped mode in the band takes two states."
         return "An order or a tolerance is enough."
@@ -81,54 +102,112 @@ class Inspection:
 def inspect(
     system: System,
     *,
+    band: tuple[float, float] | None = None,
     axis_tol: float = AXIS_TOL,
     zero_tol: float = DEFAULT_ZERO_TOL,
     solver: str | Callable[[float], Any] = "auto",
     options_prefix: str = "",
 ) -> Inspection:
-    """Look at `system` for about the cost of a rough reduction. The keywords are those of `reduce`. Collective."""
-    from pmsrom.krylov.loop import grow
-    from pmsrom.parallel.collective import on_root
+    """Say what `system` is, and which poles it has on and right of the axis. Collective.
+
+    Args:
+        system: A first- or second-order system.
+        band: (low, high) in rad/s. Every such pole with its frequency in the band is then listed, as often as it is
+            repeated, whether or not a port touches it. Without a band, a rough reduction shows the poles that matter
+            most to the ports.
+        axis_tol: Poles with a damping ratio below this are undamped.
+        zero_tol: Motions with a stiffness ratio below this are rigid.
+        solver: As in `reduce`.
+        options_prefix: As in `reduce`.
+
+    Returns:
+        The matrices' symmetry and the poles, which print as a report.
+
+    Raises:
+        InputError: An option is wrong, or a port touches a null space of the whole pencil.
+        ComputationError: A solve failed.
+    """
+    from pmsrom.parallel.collective import agreed
     from pmsrom.parallel.pencil import Pencil
     from pmsrom.parallel.runtime import Clock, guest
     from pmsrom.parallel.shifted import ShiftedSolver
 
     system, prefix = as_system(system), f"{options_prefix}pmsrom_"
-    goal = checked_goal(ORDER, TOL, None, None, axis_tol, zero_tol, True)
+    goal = agreed(system.comm, lambda: checked_goal(ORDER, TOL, band, None, axis_tol, zero_tol, True))
     with guest(system.comm):
-        pencil = Pencil(system, prefix, tidy=True)
+        pencil = Pencil(system, prefix, goal.band[1] if goal.band else None, tidy=True)
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", Clock()) as shifted:
-            grown = grow(shifted, goal, f"{prefix}axis_", lambda line: None)
-        found = on_root(system.comm, lambda: _poles(grown.core, grown.goal, grown.error))
-    names = ("K", "damping", "M") if pencil.degree == 2 else ("A", "E")
-    present = [term.power for term in pencil.terms if getattr(system, names[term.power]) is not None]
+            return (_in_band if goal.band else _at_ports)(shifted, goal)
+
+
+def _at_ports(solver: ShiftedSolver, goal: Goal) -> Inspection:
+    from pmsrom.krylov.loop import grow
+    from pmsrom.parallel.collective import on_root
+    from pmsrom.spectrum.axis import AxisSolver
+
+    axis = AxisSolver(solver, goal)
+    grown, evidence = axis.finish(grow(solver, goal, visit=axis.visit))
+
+    def poles() -> Inspection:
+        found = axis.separation
+        close = np.r_[found.linear.close, found.parts.close_to_zero]
+        return _inspection(grown.space, found.parts, close, (*evidence.notes, *found.notes))
+
+    return on_root(solver.pencil.layout.comm, poles)
+
+
+def _in_band(solver: ShiftedSolver, goal: Goal) -> Inspection:
+    from pmsrom.spectrum.band import band_spectrum
+
+    found = band_spectrum(solver, goal)
+    whole = _inspection(found.space, found.parts, found.near_zero, found.notes)
+    inside = {
+        name: poles[goal.covers(abs(poles.imag))]
+        for name in ("decaying", "unstable")
+        for poles in [getattr(whole, name)]
+    }
+    notes = list(whole.notes)
+    if len(outside := whole.unstable[~goal.covers(abs(whole.unstable.imag))]):
+        notes.append(f"The system has UNSTABLE poles outside the band: {listed(outside)}.")
+    if found.unfound:
+        notes.append(
+            f"{found.unfound:,} modes at zero were counted by inertia and not computed. Very slow ones count too."
+        )
     return replace(
-        found,
-        unknowns=system.size,
-        outputs=system.size if system.Ct is None else system.Ct.shape[1],
-        matrices={names[power]: _SHAPES[pencil.given_parity[power]] for power in present},
-        notes=(*system.notes, *grown.notes, *found.notes),
+        whole,
+        **inside,
+        zero=(whole.zero + 2 * found.unfound) * bool(goal.covers(np.zeros(1))[0]),
+        undamped=whole.undamped[goal.covers(whole.undamped)],
+        complete=found.shown is not None,
+        notes=tuple(notes),
+        band=goal.band,
+        shown=found.shown,
     )
 
 
-def _poles(core: Core, goal: Goal, error: float) -> Inspection:
-    found = separate(core, goal, error)
-    linear, parts = found.linear, found.parts
-    spectrum = parts.spectrum
-    order = np.argsort(abs(spectrum.poles))
-    poles, converged, on_axis = spectrum.poles[order], spectrum.converged[order], spectrum.on_axis[order]
-    poles = np.where(abs(poles.imag) <= 1e-12 * abs(poles), poles.real, poles)
+def _inspection(space: Space, parts: Parts | None, near_zero: Array, notes: tuple[str, ...]) -> Inspection:
+    """Of the converged poles among `parts`."""
+    pencil, system = space.pencil, space.pencil.system
+    names = ("K", "damping", "M") if pencil.degree == 2 else ("A", "E")
+    present = [term.power for term in pencil.terms if getattr(system, names[term.power]) is not None]
+    poles = decaying = unstable = np.zeros(0, complex)
+    undamped = np.zeros(0)
+    if parts:
+        spectrum, unstable = parts.spectrum, np.linalg.eigvals(parts.unstable.A).astype(complex)
+        poles = np.where(abs(spectrum.poles.imag) <= 1e-12 * abs(spectrum.poles), spectrum.poles.real, spectrum.poles)
+        decaying = poles[spectrum.converged & ~spectrum.on_axis & (poles.real < 0)]
+        undamped = parts.oscillating.frequencies[spectrum.converged[parts.modes]]
     return Inspection(
-        unknowns=core.size,
-        inputs=core.inputs,
-        outputs=0,
-        matrices={},
-        fastest=float(abs(poles).max(initial=0) if core.exact else core.fastest),
-        complete=core.exact,
-        zero=parts.zero.order,
-        undamped=poles.imag[converged & on_axis & (poles.imag > 0)],
-        decaying=poles[converged & ~on_axis & (poles.real < 0)],
-        unstable=np.linalg.eigvals(parts.unstable.A).astype(complex),
-        near_zero=np.r_[linear.close, parts.close_to_zero],
-        notes=found.notes,
+        unknowns=system.size,
+        inputs=system.B.shape[1],
+        outputs=system.size if system.Ct is None else system.Ct.shape[1],
+        matrices={names[power]: _SHAPES[pencil.given_parity[power]] for power in present},
+        fastest=float(abs(poles).max(initial=0) if space.exact else pencil.fastest),
+        complete=space.exact,
+        zero=parts.zero.order if parts else 0,
+        undamped=undamped,
+        decaying=decaying[np.argsort(abs(decaying))],
+        unstable=unstable,
+        near_zero=near_zero,
+        notes=(*system.notes, *space.notes, *notes),
     )

@@ -48,6 +48,7 @@ def reduce(
     from pmsrom.parallel.pencil import Pencil
     from pmsrom.parallel.runtime import Clock, guest
     from pmsrom.parallel.shifted import ShiftedSolver
+    from pmsrom.spectrum.axis import AxisSolver
 
     system, clock, prefix = as_system(system), Clock(), f"{options_prefix}pmsrom_"
     goal = agreed(system.comm, lambda: checked_goal(order, tol, band, horizon, axis_tol, zero_tol, keep_unstable))
@@ -58,9 +59,14 @@ def reduce(
     with guest(system.comm):
         pencil = Pencil(system, prefix, goal.band[1] if goal.band else None, use_energy=not callable(solver), tidy=True)
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", clock) as shifted:
-            grown = grow(shifted, goal, f"{prefix}axis_", report)
-        report("splitting and reducing the core")
-        assembler = Assembler(grown, shifted, partial(climb, grown.core, grown.goal, grown.error, grown.samples))
+            axis = AxisSolver(shifted, goal)
+            grown = grow(shifted, goal, report, axis.visit)
+            report("splitting the core")
+            grown, evidence = axis.finish(grown)
+        report("reducing its parts")
+        assembler = Assembler(
+            grown, evidence, shifted, lambda: climb(grown.core, axis.separation, grown.goal, grown.error, grown.samples)
+        )
         rom = assembler.model(goal.limit, goal.tol)
     if goal.tol and rom.error is not None and rom.error > goal.tol:
         raise ToleranceError(

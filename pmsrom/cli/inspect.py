@@ -7,20 +7,27 @@ from typing import Any
 
 import pmsrom
 from pmsrom.cli import sources
-from pmsrom.cli.arguments import add_command, add_decisions, decisions
+from pmsrom.cli.arguments import add_band, add_command, add_decisions, band, decisions
 from pmsrom.cli.console import Console
 
 EXAMPLES = """
   pmsrom inspect model.mat
-  pmsrom inspect --mass job.mas --stiffness job.sti --zero-tol 1e-9"""
+  pmsrom inspect --mass job.mas --stiffness job.sti --zero-tol 1e-9
+  pmsrom inspect --mass job.mas --stiffness job.sti --band-hz 0 2000"""
 
 
 def register(commands: Any) -> None:
     summary = "say what a model is and what lies near its axis"
-    parser = add_command(commands, "inspect", summary, EXAMPLES, run=run, check=sources.request, parallel=True)
+    parser = add_command(commands, "inspect", summary, EXAMPLES, run=run, check=check, parallel=True)
     parser.usage = "%(prog)s [MODEL] [options]"
+    add_band(parser, "list every pole on or right of the axis between these frequencies")
     add_decisions(parser)
     sources.add_sources(parser)
+
+
+def check(options: Namespace) -> None:
+    band(options)
+    sources.request(options)
 
 
 def run(options: Namespace, console: Console, comm: Any) -> None:
@@ -30,5 +37,5 @@ def run(options: Namespace, console: Console, comm: Any) -> None:
         show("reading the model")
         system = load_system(sources.request(options), comm, probe=True)
         show("looking for poles")
-        inspection = pmsrom.inspect(system, **decisions(options))
+        inspection = pmsrom.inspect(system, band=band(options), **decisions(options))
     console.result(str(inspection), inspection.as_dict())

@@ -79,9 +79,8 @@ class Ladder:
         return next((rung for rung in fitting if tol and rung.error <= tol), fitting[-1])
 
 
-def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) -> Ladder:
-    """Reduce `core`, which is within `core_error` of the system, and measure each model at the `samples`."""
-    found = separate(core, goal, core_error)
+def climb(core: Core, found: Separation, goal: Goal, core_error: float, samples: Sequence[Sample]) -> Ladder:
+    """Reduce the parts `found` in `core`, which is within `core_error` of the system, and measure at the `samples`."""
     parts, grid, notes = found.parts, found.grid, list(found.notes)
     if parts.unstable.order and not goal.keep_unstable:
         raise _unstable(parts.unstable)
@@ -99,7 +98,8 @@ def climb(core: Core, goal: Goal, core_error: float, samples: Sequence[Sample]) 
     if crowded and kept.order + min(parts.stable.order, spare // 3) > spare:
         ringing = la.eigvals(parts.stable.A).imag if parts.stable.order else np.zeros(0)
         top = range_for(np.sort(np.r_[kept.frequencies, ringing[ringing > 0]]), spare)
-        return climb(core, goal.within(top, pointwise=True), core_error, samples)
+        goal = goal.within(top, pointwise=True)
+        return climb(core, separate(core, goal, core_error), goal, core_error, samples)
     stable, axis, fitted = _repaired(found, goal, max(core_error, ROUNDING))
     if fitted:
         kept, rest = _divide(axis, goal, grid, weightless, spare, [])

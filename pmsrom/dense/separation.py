@@ -115,7 +115,7 @@ def _strays(found: Separation, goal: Goal) -> int:
     return int((size < size[sure].min(initial=np.inf)).sum()) if sure.any() else 0
 
 
-def _split_core(core: Core, goal: Goal, zero_tol: float, far: float | None) -> tuple[Linearisation, Parts]:
+def split_core(core: Core, goal: Goal, zero_tol: float, far: float | None) -> tuple[Linearisation, Parts]:
     """The core in first-order form, and its parts. Poles beyond `far` stay together."""
     linear = linearise(core, zero_tol)
 
@@ -132,7 +132,7 @@ def _split_core(core: Core, goal: Goal, zero_tol: float, far: float | None) -> t
 
 def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, rounding: RoundedZeros) -> Separation:
     """Only what the data's own tolerance sets to zero is rounding. What a larger one does counts as error."""
-    linear, parts = _split_core(core, goal, zero_tol, far)
+    linear, parts = split_core(core, goal, zero_tol, far)
     system, poles = linear.system, parts.spectrum.poles
     D = core.feedthrough + system.C @ parts.static
     fastest = float(abs(poles).max()) if core.exact and len(poles) else core.fastest

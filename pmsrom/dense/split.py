@@ -83,6 +83,13 @@ class Parts:
     zeroed: float
     beyond: Beyond | None = None
 
+    @property
+    def modes(self) -> Array:
+        """The place in the spectrum of each oscillator. They come by rising frequency."""
+        upper = np.flatnonzero(self.spectrum.on_axis & (self.spectrum.poles.imag > 0))
+        distances = abs(self.oscillating.frequencies[:, None] - self.spectrum.poles.imag[upper])
+        return upper[linear_sum_assignment(distances)[1]]
+
 
 def split(
     system: Descriptor,

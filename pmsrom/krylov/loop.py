@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,9 +19,7 @@ from pmsrom.krylov.shifts import Shifts
 from pmsrom.krylov.space import Space
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import on_root
-from pmsrom.parallel.eigenspaces import axis_vectors
 from pmsrom.parallel.orthogonal import orthonormalise
-from pmsrom.parallel.precision import precision_of
 from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.parallel.solver import UnsolvedError
 
@@ -46,33 +44,20 @@ class Grown:
     residual: float = 0.0
     converged: bool = True
 
-    @property
-    def notes(self) -> Iterator[str]:
-        """What was made of rows and null spaces that are no part of the motion."""
-        pencil = self.space.pencil
-        held, penalised = pencil.boundary.counts
-        if held:
-            yield f"Boundary rows that nothing drives ({held:,} of them) were held at zero, without their poles."
-        if penalised:
-            yield (
-                f"Rows with a penalty ({penalised:,} of them) were taken as constraints. Their own poles, "
-                f"far above {pencil.fastest:.1e} rad/s, are left out."
-            )
-        if self.space.singular:
-            yield (
-                "The equations leave part of the state undetermined, as unused nodes, a pressure without a level or "
-                "an ungauged potential do. No port touches that null space, so it was removed."
-            )
 
-
-def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[str], None]) -> Grown:
+def grow(
+    solver: ShiftedSolver,
+    goal: Goal,
+    report: Callable[[str], None] = lambda line: None,
+    visit: Callable[[Space, Monitor], None] = lambda space, monitor: None,
+) -> Grown:
     """Build the core of the solver's pencil. Collective.
 
     Args:
         solver: Solves with the shifted pencil.
         goal: The order or tolerance, and the range.
-        eps_prefix: The options prefix of SLEPc's search for poles on the axis.
         report: Is called with a line for each step.
+        visit: Is called before each factorisation is given up, and may solve with it.
 
     Returns:
         The core, and the evidence for it.
@@ -81,7 +66,7 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
         InputError: A port touches a null space of the whole pencil.
         ComputationError: A solve failed.
     """
-    pencil, goal = solver.pencil, replace(goal, precision=precision_of(solver.pencil.stiffness))
+    pencil, goal = solver.pencil, replace(goal, precision=solver.pencil.precision)
     if pencil.layout.size * pencil.degree <= OWN_CORE:
         space = Space(pencil, whole=True)
         return Grown(space, space.core(), goal, [], pencil.boundary.compliance)
@@ -96,8 +81,9 @@ def grow(solver: ShiftedSolver, goal: Goal, eps_prefix: str, report: Callable[[s
         # Stay with the live factorisation until the last digit has cost as much as the next one would.
         while monitor.gains(shifts.price(monitor, space.size)) and _solve_residuals(space, solver, monitor):
             monitor.update()
-        if len(samples) == 1:
-            _survey(space, solver, eps_prefix)
+        visit(space, monitor)
+        if monitor.converged:
+            break
         size = space.size
         samples.append(_join(space, shifts.sample(monitor)))
         if not monitor.test(samples[-1], size):
@@ -132,15 +118,3 @@ def _solve_residuals(space: Space, solver: ShiftedSolver, monitor: Monitor) -> b
     with suppress(UnsolvedError):
         space.extend(solver.solve(right, False, tolerance), solver.solve(left, True, tolerance))
     return space.size > size
-
-
-def _survey(space: Space, solver: ShiftedSolver, prefix: str) -> None:
-    """Add the slowest poles on and right of the axis, whether or not a port touches them."""
-    if complex(solver.shift or 0).imag:
-        return
-    size = space.size
-    with suppress(UnsolvedError):
-        space.include(axis_vectors(solver, prefix))
-        # Poles that the core had already are settled on both sides by its own growth.
-        if space.size > size and not solver.pencil.symmetric:
-            space.include(axis_vectors(solver, prefix, transpose=True))

@@ -44,15 +44,17 @@ class Monitor:
     """The latest review `found` of the core of `space`, whose first sample lay at the frequency `bottom`.
 
     Every rank holds one, and rank 0 does the dense work. `goal` gains a band if the whole axis is out of reach, and
-    `agreed` counts the samples in a row that the core has met.
+    `agreed` counts the samples in a row that the core has met. `counted` says that an inertia count has shown every
+    mode of the band, which is worth one of them. The core has `zeros` poles at zero, and then the `poles`, by size.
     """
 
     found: Review
+    poles: Array
 
     def __init__(self, space: Space, goal: Goal, bottom: float, clock: Clock) -> None:
         self.goal, self.agreed, self._space, self._bottom, self._clock = goal, 0, space, bottom, clock
         self._before: SchurCore | None = None
-        self._reviewed, self._idle, self._zeros, self._rings = 0, 0, 0, False
+        self._reviewed, self._idle, self.zeros, self._rings, self.counted = 0, 0, 0, False, False
         self._middle, self._digits = float(np.sqrt(bottom * space.pencil.typical)), np.inf
         self._gained_at = self._sampled_at = space.size
         self._sampled, self._lacking = [bottom], np.inf
@@ -60,7 +62,7 @@ class Monitor:
 
     @property
     def converged(self) -> bool:
-        return self.agreed >= (AGREEMENTS if self.settled and self._untested.max() <= 1 else PATIENCE)
+        return self.agreed >= (AGREEMENTS - self.counted if self.settled and self._untested.max() <= 1 else PATIENCE)
 
     @property
     def done(self) -> bool:
@@ -98,7 +100,7 @@ class Monitor:
             return
         work = partial(self._review, self._space.core())
         with self._clock("dense"):
-            self.goal, self.found, self._zeros, self._rings = on_root(self._space.pencil.layout.comm, work)
+            self.goal, self.found, self.zeros, self.poles, self._rings = on_root(self._space.pencil.layout.comm, work)
         self._reviewed, points = size, self.found.grid.points
         self._middle = float(np.sqrt(abs(points[0] * points[-1])))
         digits = float(np.log10(max(self._shortfall(TIGHTEST).max(), 1)))
@@ -129,7 +131,7 @@ class Monitor:
         found, pencil, unsettled = self.found, self._space.pencil, self._shortfall(AMPLE) > 1
         size = abs(found.grid.points)
         # Far down, rounding is that of the poles that are set to zero on purpose.
-        counted = size > min(SLOW ** (1 / pencil.degree) * pencil.fastest, size[-1] / 100) * bool(self._zeros)
+        counted = size > min(SLOW ** (1 / pencil.degree) * pencil.fastest, size[-1] / 100) * bool(self.zeros)
         # A core that has not converged may change little and still be wrong by as much as its residuals.
         doubted = unsettled & (not self.converged) | bool(self.goal.horizon)
         parts = (
@@ -178,12 +180,18 @@ class Monitor:
         hiding = between_peaks(residual) * weight / np.maximum(OVERLOOKED, allowed)
         return np.maximum(np.where(found.doubtful, undecided, found.error / allowed), hiding)
 
-    def _review(self, core: Core) -> tuple[Goal, Review, int, bool]:
+    def _review(self, core: Core) -> tuple[Goal, Review, int, Array, bool]:
         now, before = SchurCore.of(core, self.goal, self._middle), self._before
         found, self._before = review(now, before, self.goal), now
         goal = narrowed(self.goal, now, found, self._filled)
         found = found if goal is self.goal else review(now, before, goal)
-        return replace(goal, floor=_floor(now, found, self._bottom)), found, now.zeros, rings(now, self._filled)
+        return (
+            replace(goal, floor=_floor(now, found, self._bottom)),
+            found,
+            now.zeros,
+            now.poles,
+            rings(now, self._filled),
+        )
 
     def _miss(self, sample: Sample, size: int, core: Core) -> float:
         """What the sample's own solutions cannot remove is rounding in the basis, and shows in the measured error."""

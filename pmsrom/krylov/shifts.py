@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pmsrom.arrays import EPS
-from pmsrom.dense.goal import Goal
+from pmsrom.dense.goal import OFFSET, Goal
 from pmsrom.krylov.monitor import NOISY, Monitor
 from pmsrom.krylov.sampling import Solution, solve_loads
 from pmsrom.parallel.shifted import ShiftedSolver
@@ -31,6 +31,11 @@ FLOPS_PER_ENTRY = 32.0
 COMPLEX_ENTRIES, COMPLEX_FLOPS = 4.0, 8.0
 # Operations of all reviews and of the final reduction, over the cube of the core's states; from profiles.
 DENSE_FLOPS = 400.0
+
+
+def counting_shift(band: tuple[float, float]) -> complex:
+    """The band's top, where one factorisation gives a sample and counts the modes. A mode may lie right on the edge."""
+    return 1j * band[1] * (1 + OFFSET / 2)
 
 
 class Shifts:
@@ -87,6 +92,8 @@ class Shifts:
         tried, goal, settled = np.array(self._tried), monitor.goal, monitor.settled
         real = tried.real[tried.imag == 0]
         highest = goal.band[1] * NEAR_BAND if goal.band and not goal.band[0] and not goal.horizon else np.inf
+        if settled and goal.band and self._solver.negative is not None and counting_shift(goal.band) not in tried:
+            yield counting_shift(goal.band)
         for point in monitor.worst():
             size = abs(point)
             served = not settled and ((real > min(size, highest) / REACH) & (real < size * REACH)).any()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -16,13 +17,11 @@ from pmsrom.krylov.directions import Direction
 from pmsrom.parallel.basis import Basis, local_inner
 from pmsrom.parallel.collective import largest, on_root, require_finite, total
 from pmsrom.parallel.operator import Operator
-from pmsrom.parallel.orthogonal import DEPENDENT, decompose, orthonormalise
+from pmsrom.parallel.orthogonal import DEPENDENT, decompose, significant
 from pmsrom.parallel.pencil import Pencil
 
 # Rows of the sketch. Lengths then come out within about a fifth, and 16 directions can be told apart.
 SKETCH = 96
-# An eigenvector that lies this close to the basis has only its own error to add.
-KNOWN = 1e-6
 
 
 class Space:
@@ -58,20 +57,41 @@ class Space:
     def basis(self) -> Basis:
         return Basis(self.pencil.layout, self._storage[:, : self.size])
 
+    @property
+    def notes(self) -> Iterator[str]:
+        """What was made of rows and null spaces that are no part of the motion."""
+        pencil = self.pencil
+        held, penalised = pencil.boundary.counts
+        if held:
+            yield f"Boundary rows that nothing drives ({held:,} of them) were held at zero, without their poles."
+        if penalised:
+            yield (
+                f"Rows with a penalty ({penalised:,} of them) were taken as constraints. Their own poles, "
+                f"far above {pencil.fastest:.1e} rad/s, are left out."
+            )
+        if self.singular:
+            yield (
+                "The equations leave part of the state undetermined, as unused nodes, a pressure without a level or "
+                "an ungauged potential do. No port touches that null space, so it was removed."
+            )
+
     def extend(self, right: Basis, left: Basis | None = None) -> None:
         """Add what is new in solutions of the system and of its dual."""
         block, coordinates = decompose(right if left is None else Basis.join([right, left]), self.basis)
         if block.shape[1]:
             self._append(block)
         pieces = [coordinates] * 2 if self.pencil.symmetric else np.hsplit(coordinates, [right.shape[1]])
-        self._spans = [_widened(span, piece) for span, piece in zip(self._spans, pieces)]
+        self._spans = [widened(span, piece) for span, piece in zip(self._spans, pieces)]
 
     def include(self, block: Basis) -> None:
-        """Add eigenvectors that the basis lacks. They stay out of the spans, which their errors would spoil."""
-        block = orthonormalise(block, self.basis, KNOWN)
+        """Add what the basis lacks of eigenvectors that are scaled to an error of about 1.
+
+        They stay out of the spans, which their errors would spoil.
+        """
+        block = significant(block, self.basis, 1.0)
         if block.shape[1]:
             self._append(block)
-        self._spans = [_widened(span, np.zeros((self.size, 0))) for span in self._spans]
+        self._spans = [widened(span, np.zeros((self.size, 0))) for span in self._spans]
 
     def _append(self, block: Basis) -> None:
         pencil, comm, old, width = self.pencil, self.pencil.layout.comm, self.size, block.shape[1]
@@ -191,7 +211,7 @@ class Space:
         return operator, magnitudes
 
 
-def _widened(span: Array, columns: Array) -> Array:
+def widened(span: Array, columns: Array) -> Array:
     """Orthonormal columns for `span`, which may have fewer rows, and `columns`."""
     span = np.pad(span, ((0, len(columns) - len(span)), (0, 0)))
     for column in columns.T:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,15 @@ class Figure:
 
     def __str__(self) -> str:
         return f"{self.value:.1e} ({self.kind})"
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """The `right` and `left` residuals of an invariant subspace on the full model, and whether SLEPc `converged` it."""
+
+    right: float
+    left: float
+    converged: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +58,10 @@ class Certificate:
     measured: float | None = None
     samples: int = 0
     precision: float | None = None
+    subspaces: dict[str, Subspace] = field(default_factory=dict)
+    stability: str = "unchecked"
+    searched: tuple[float, float] | None = None
+    modes: int | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for JSON. Complex numbers become pairs, and a residual that does not apply is None."""
@@ -59,6 +72,7 @@ class Certificate:
             "axis_residuals": [None if np.isnan(value) else float(value) for value in self.axis_residuals],
             "near_axis": pairs(self.near_axis),
             "near_zero": self.near_zero.tolist(),
+            "subspaces": {kind: vars(subspace).copy() for kind, subspace in self.subspaces.items()},
         }
 
     @classmethod
@@ -74,6 +88,8 @@ class Certificate:
             "near_axis": np.array([complex(*pair) for pair in data["near_axis"]], complex),
             "near_zero": np.array(data["near_zero"], float),
             "notes": tuple(data["notes"]),
+            "subspaces": {kind: Subspace(**entry) for kind, entry in data.get("subspaces", {}).items()},
+            "searched": tuple(data.get("searched") or ()) or None,
         }
         return cls(**(data | converted))
 

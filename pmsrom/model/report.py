@@ -105,14 +105,41 @@ def _evidence(certificate: Certificate) -> Iterator[Row]:
         yield "stable error", f"{certificate.stable_error}, absolute"
     if share := certificate.energy_share:
         yield "energy kept", f"{share.value:.4%} ({share.kind}) of the initial state's lasting energy"
-    if len(residuals := certificate.axis_residuals[~np.isnan(certificate.axis_residuals)]) and residuals.any():
-        yield "axis poles", f"relative residuals up to {residuals.max():.1e} (estimate)"
+    yield from _spectrum(certificate)
     if certificate.overlooked.value:
         yield "overlooked", f"no missing undamped mode has a share of the ports above {certificate.overlooked}"
     if len(certificate.near_axis):
         yield "near axis_tol", listed(certificate.near_axis)
     if len(certificate.near_zero):
         yield "near zero_tol", f"stiffness ratios {listed(certificate.near_zero, 2)}"
+
+
+def _spectrum(certificate: Certificate) -> Iterator[Row]:
+    yield "stability", _stability(certificate)
+    if certificate.modes is not None:
+        yield "mode count", f"the band holds {counted(certificate.modes, 'mode')}, by an inertia count; all were found"
+    residuals = [
+        f"{kind} {max(one.right, one.left):.0e}{'' if one.converged else ' (UNCONVERGED)'}"
+        for kind, one in certificate.subspaces.items()
+    ]
+    if residuals:
+        yield "subspaces", f"residuals on the full model: {', '.join(residuals)}"
+
+
+def _stability(certificate: Certificate) -> str:
+    if certificate.stability == "proved":
+        return "proved: the model is dissipative, so none of its poles is unstable"
+    if certificate.stability == "computed":
+        return "every pole of the full model was computed"
+    if certificate.searched is None:
+        return "poles that no port touches were not checked"
+    (low, high), band = certificate.searched, certificate.band
+    other = "other " if "unstable" in certificate.subspaces else ""
+    rest = "outside the band" if band and low <= band[0] and high >= band[1] else "outside that range"
+    return (
+        f"searched from {low:.4g} to {high:.4g} rad/s: no {other}pole there is unstable. "
+        f"Poles {rest} that no port touches were not checked"
+    )
 
 
 def _cost(certificate: Certificate) -> Iterator[Row]:

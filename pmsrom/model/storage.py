@@ -14,7 +14,7 @@ from pmsrom.errors import Error, InputError
 from pmsrom.model.certificate import Certificate
 from pmsrom.model.sizes import Sizes
 
-# Format 1 lacks the measured error, for which a certificate has defaults.
+# Format 1 lacks the measured error and the evidence on the spectrum, for which a certificate has defaults.
 FORMAT_VERSION = 2
 MATRICES = ("A", "B", "C", "D", "x0", "energy")
 

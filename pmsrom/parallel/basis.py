@@ -54,6 +54,10 @@ class Layout:
     def sizes(self) -> tuple[int, int]:
         return self.count, self.size
 
+    def widened(self, factor: int) -> Layout:
+        """The layout with so many entries in place of each row."""
+        return Layout(self.comm, factor * self.start, factor * self.stop, factor * self.size, self.anchor)
+
     def noise(self, columns: int, seed: int = 0) -> Basis:
         """Entries uniform in (-1, 1) that do not depend on the number of ranks (SplitMix64 of the position)."""
         position = np.arange(self.start, self.stop, dtype=np.uint64)[:, None] * np.uint64(columns)

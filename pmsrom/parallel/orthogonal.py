@@ -6,7 +6,8 @@ import numpy as np
 
 from pmsrom.arrays import Array
 from pmsrom.parallel.basis import Basis
-from pmsrom.parallel.collective import require_finite
+from pmsrom.parallel.collective import on_root, require_finite
+from pmsrom.parallel.rows import qr
 from pmsrom.parallel.runtime import SLEPc
 
 # A direction that is this small a part of its vector is rounding noise.
@@ -22,6 +23,20 @@ def orthonormalise(block: Basis, against: Basis | None = None, tolerance: float 
     Columns whose new part is below `tolerance` times their length are left out.
     """
     return decompose(block, block[:, :0] if against is None else against, tolerance)[0]
+
+
+def significant(block: Basis, against: Basis, size: float) -> Basis:
+    """Orthonormal columns for the directions outside the orthonormal `against` in which `block` exceeds `size`.
+
+    Unlike `orthonormalise`, this takes the columns at their own lengths, so a short one that is all noise adds nothing.
+    """
+    for _ in range(2):
+        block = block - against @ (against.T @ block)
+    if not block.shape[1]:
+        return block
+    Q, R = qr(block)
+    turn, values, _ = on_root(block.layout.comm, lambda: tuple(np.linalg.svd(R, full_matrices=False)))
+    return orthonormalise(Q @ turn[:, values > size], against)
 
 
 def decompose(block: Basis, against: Basis, tolerance: float = DEPENDENT) -> tuple[Basis, Array]:

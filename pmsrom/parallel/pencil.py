@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pmsrom.arrays import Array
+from pmsrom.dense.goal import Precision
 from pmsrom.errors import ComputationError, InputError
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.boundary import Boundary, find_boundary, tidied
 from pmsrom.parallel.collective import largest
 from pmsrom.parallel.operator import Operator, identity
+from pmsrom.parallel.precision import precision_of
 from pmsrom.parallel.runtime import PETSc
 from pmsrom.parallel.scaling import Scales, equilibrate, geometric_mean, magnitude, ratio
 from pmsrom.parallel.solver import Factorisation
@@ -168,9 +171,19 @@ class Pencil:
         self.initial = [self.state_weight * part for part in self.initial]
         self.loads = [Basis.join([load, self.state_weight * column]) for load, column in zip(self.loads, columns)]
 
+    @cached_property
+    def precision(self) -> Precision | None:
+        """That of the stiffness, if it is less than double. Collective."""
+        return precision_of(self.stiffness)
+
     @property
     def symmetric(self) -> bool:
         return all(parity == 1 for parity in self.parity)
+
+    @property
+    def lossless(self) -> bool:
+        """Whether the coefficients are symmetric and skew in turn, so that the dual has the same eigenvectors."""
+        return all(self.parity[term.power] == (-1) ** (self.degree - term.power) for term in self.terms)
 
     @property
     def cannot_ring(self) -> bool:
@@ -181,6 +194,11 @@ class Pencil:
     def undamped(self) -> bool:
         """Whether P lacks a term in s, and so is real on the imaginary axis."""
         return all(term.power != 1 for term in self.terms)
+
+    @property
+    def conservative(self) -> bool:
+        """Whether P is K + s^2 M with both symmetric, so that its inertia counts modes."""
+        return self.symmetric and self.undamped
 
     def magnitudes_at(self, point: complex) -> Array:
         """About the row sums of |P(point)|, before its terms cancel."""

@@ -62,11 +62,11 @@ def guest(comm: Comm) -> Iterator[None]:
 
 
 class Clock:
-    """Seconds spent on each kind of work, which `-log_view` shows as stages too."""
+    """Seconds spent on each kind of work, which `-log_view` shows as stages too. "slepc" includes its solves."""
 
     def __init__(self) -> None:
         self._start = time.perf_counter()
-        self._seconds = dict.fromkeys(("factorisations", "solves", "dense"), 0.0)
+        self._seconds = dict.fromkeys(("factorisations", "solves", "dense", "slepc"), 0.0)
 
     @contextmanager
     def __call__(self, kind: str) -> Iterator[None]:

@@ -14,7 +14,7 @@ from pmsrom.arrays import Array
 from pmsrom.dense.nullspace import GENERIC, TOUCHED, require_untouched
 from pmsrom.dense.staircase import SINGULAR_PENCIL
 from pmsrom.errors import InputError
-from pmsrom.parallel.basis import Basis, Layout
+from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import together, total
 from pmsrom.parallel.operator import Operator, combine, diagonal, from_rows
 from pmsrom.parallel.orthogonal import orthonormalise
@@ -28,6 +28,7 @@ SolverChoice = str | Callable[[float], Any]
 MEMORY_SHARE = 0.25
 # The share of its rows that is added to a singular matrix's diagonal: far above the rounding of a null pivot.
 SLACK = 1e-12
+NO_SOLVER = "none needed"
 
 
 def choose(pencil: Pencil, solver: SolverChoice) -> SolverChoice:
@@ -75,7 +76,7 @@ class ShiftedSolver:
     def __init__(self, pencil: Pencil, choice: SolverChoice, prefix: str, clock: Clock) -> None:
         self.pencil, self._wanted, self.prefix, self.clock = pencil, choice, prefix, clock
         self.shift: complex | None = None
-        self.name, self.factorisations, self.solves = "none needed", 0, 0
+        self.name, self.factorisations, self.solves = NO_SOLVER, 0, 0
         self._solver: Solver | None = None
         self._matrix: Operator | None = None
         self._doubled = self._probed = self._suspect = self.singular = False
@@ -96,14 +97,25 @@ class ShiftedSolver:
         assert self._solver is not None
         return self._solver.work
 
+    @property
+    def negative(self) -> int | None:
+        """How many eigenvalues of P(shift) are negative, for a conservative pencil and a direct solver."""
+        return self._solver.negative if isinstance(self._solver, Factorisation) and not self._doubled else None
+
     def move(self, shift: complex) -> None:
         """Factorise at `shift`, or beside it if that is a pole."""
+        if not self.try_move(shift):
+            raise InputError(SINGULAR_PENCIL)
+
+    def try_move(self, shift: complex) -> bool:
+        """The same, and whether any of the matrices was regular."""
         for factor in (1.0, 1.0137, 1.61):
             try:
-                return self.move_exactly(shift * factor)
+                self.move_exactly(shift * factor)
+                return True
             except SingularError:
                 self.close()
-        raise InputError(SINGULAR_PENCIL)
+        return False
 
     def move_exactly(self, shift: complex) -> None:
         """Factorise at `shift`. The first singular matrix raises the question whether every shift gives one."""
@@ -147,7 +159,7 @@ class ShiftedSolver:
             else:
                 self._factorise(weights)
         assert self._solver is not None
-        self.name = self._solver.name if not self.factorisations else self.name
+        self.name = self._solver.name if self.name == NO_SOLVER else self.name
         self.shift, self.factorisations = shift, self.factorisations + 1
 
     def _users_ksp(self, make: Callable[[float], Any], shift: float) -> Any:
@@ -178,7 +190,7 @@ class ShiftedSolver:
         data, rows, columns = (
             np.concatenate([getattr(part, name) for part in parts]) for name in ("data", "row", "col")
         )
-        doubled = Layout(layout.comm, 2 * layout.start, 2 * layout.stop, 2 * layout.size, layout.anchor)
+        doubled = layout.widened(2)
         return from_rows(sp.csr_matrix((data, (rows, columns)), shape=doubled.sizes), doubled, 2)
 
     def _factorise(self, weights: Sequence[complex]) -> None:
@@ -193,7 +205,8 @@ class ShiftedSolver:
         self._matrix, self._doubled, iterative = matrix, doubled, self.choice == "iterative"
         if not doubled:
             matrix.mat.setNearNullSpace(self._near_null_space())
-        self._solver = Factorisation(matrix, self.prefix, self.pencil.symmetric, iterative, not self._suspect)
+        symmetric, counting = self.pencil.symmetric, self.pencil.conservative
+        self._solver = Factorisation(matrix, self.prefix, symmetric, iterative, not self._suspect, counting)
 
     def _near_null_space(self) -> Any:
         """The user's near null space, or else a constant for each component, in the scaled unknowns."""

@@ -15,6 +15,7 @@ from pmsrom.parallel.runtime import PETSc
 
 # MUMPS controls and reports, by their numbers in its manual.
 _WORKSPACE_MARGIN, _DETECT_NULL_PIVOTS, _STATUS, _NULL_PIVOTS = 14, 24, 1, 28
+_SERIAL_ROOT, _NEGATIVE_PIVOTS = 13, 12  # ScaLAPACK would keep the last pivots out of the count
 _OPERATIONS, _ENTRIES = 3, 29  # a negative count of entries is in millions
 _WORKSPACE_TOO_SMALL, _SINGULAR = (-8, -9, -17, -20), (-6, -10)
 # Per cent of workspace beyond what the analysis foresees, for pivoting: the first try and the later ones.
@@ -125,14 +126,21 @@ class Factorisation(Solver):
     """A factorisation of `operator`, or with `iterative` a multigrid hierarchy. A context manager.
 
     PETSc options under `prefix` have the last word. After a change to the operator's values, `refresh` reuses
-    the symbolic work. A `checked` operator is refused if it is singular to working precision.
+    the symbolic work. A `checked` operator is refused if it is singular to working precision. With `counting`, a
+    symmetric one gives its inertia.
     """
 
     def __init__(
-        self, operator: Operator, prefix: str, symmetric: bool = False, iterative: bool = False, checked: bool = True
+        self,
+        operator: Operator,
+        prefix: str,
+        symmetric: bool = False,
+        iterative: bool = False,
+        checked: bool = True,
+        counting: bool = False,
     ) -> None:
         super().__init__(PETSc.KSP())
-        self._operator, self._prefix, self._symmetric = operator, prefix, symmetric
+        self._operator, self._prefix, self._symmetric, self._counting = operator, prefix, symmetric, counting
         self._package = None if iterative else direct_package(operator.layout.comm.size)
         self._transposed: Factorisation | None = None
         try:
@@ -168,6 +176,15 @@ class Factorisation(Solver):
                 pc.setFactorSetUpSolverType()
                 pc.getFactorMatrix().setMumpsIcntl(_DETECT_NULL_PIVOTS, 1)
                 pc.getFactorMatrix().setMumpsIcntl(_WORKSPACE_MARGIN, margin)
+                if self._counting:
+                    pc.getFactorMatrix().setMumpsIcntl(_SERIAL_ROOT, 1)
+
+    @property
+    def negative(self) -> int | None:
+        """How many eigenvalues are negative (Sylvester's law of inertia), if the factorisation shows that."""
+        if not (self._counting and self._uses_mumps() and self.ksp.getPC().getType() == "cholesky"):
+            return None
+        return int(self.ksp.getPC().getFactorMatrix().getMumpsInfog(_NEGATIVE_PIVOTS))
 
     def _uses_mumps(self) -> bool:
         pc = self.ksp.getPC()

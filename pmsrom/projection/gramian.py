@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pmsrom.arrays import EPS, real_array
 from pmsrom.dense.gramians import gramian_factor
+from pmsrom.dense.separation import split_core
+from pmsrom.dense.split import AXIS_TOL, ZERO_TOL
 from pmsrom.errors import ComputationError, InputError
+from pmsrom.options import checked_goal
 from pmsrom.projection.balancing import Factor, semidefinite_factor
-from pmsrom.projection.lyapunov import is_hurwitz, require_hurwitz
-from pmsrom.projection.operators import Action, Transposed, magnitude, product
-from pmsrom.projection.solves import factorise, shifted
-from pmsrom.projection.space import DENSE_LIMIT, Linear, Space, Tall, gather, join, norm
+from pmsrom.projection.conditions import FULL_CHECK_LIMIT
+from pmsrom.projection.lyapunov import require_hurwitz
+from pmsrom.projection.operators import Transposed, magnitude, product
+from pmsrom.projection.solves import OPTIONS_PREFIX, shifted
+from pmsrom.projection.space import DENSE_LIMIT, Space, Tall, gather, join, norm, qr
 from pmsrom.projection.standard import Part, as_part, space_of
+from pmsrom.systems import FirstOrderSystem
 
-# The residual, relative to B B', at which a low-rank Gramian is accepted.
-RESIDUAL_TOL = 1e-10
-# A Gramian that needs a larger Krylov space than this is not of low rank.
-MOST_COLUMNS = 600
-# The Krylov poles, relative to A, spread over a stiff spectrum. None is 0, where the whole system may be singular.
-POLES = (1e-8, 1e-5, 1e-2)
+# The error of the state, relative to its peak, that the Krylov loop is asked for.
+STATE_TOL = 1e-9
+# The Lyapunov residual, relative to B B', comes out about as large. Beyond this, the loop has missed something.
+RESIDUAL_TOL = 1e-7
 
 
 @dataclass(frozen=True)
@@ -37,19 +39,32 @@ class Gramians:
 def gramians(source: Any, *, shift: float = 0.0, regularisation: float = 0.0) -> Gramians:
     """Solve Â' Wo + Wo Â = -(C' C + ε I) and Â Wc + Wc Â' = -(B B' + ε I), with Â = A - shift I. Collective.
 
-    `source` is a system or a part, and ε is `regularisation`. Without inputs, x0 stands for B.
-    Above the dense limit the factors are of low rank, which needs a C and ε = 0.
+    Beyond a few hundred states, with a C and ε = 0, the factors are of low rank and come from the Krylov loop of
+    `pmsrom.reduce`. Their residuals are checked on the whole part.
+
+    Args:
+        source: A system or a part. Without inputs, x0 stands for B.
+        shift: Moves the poles to the left.
+        regularisation: ε.
+
+    Returns:
+        A factor of each Gramian, in the coordinates of `source`.
+
+    Raises:
+        InputError: Â is not asymptotically stable, or the Gramians need a dense matrix that is too large.
+        ComputationError: No Gramian of low rank was found, and the part is too large for a dense one.
     """
     if real_array([shift, regularisation], "shift or regularisation")[1] < 0:
         raise InputError(f"regularisation must not be negative, but is {regularisation}")
     part = as_part(source)
     space = Space.of(part.A, "A")
     B = part.B if part.B.shape[1] else part.x0
-    if space.size > DENSE_LIMIT and part.Ct is not None and not regularisation:
-        A = Action(space, lambda X: part.A @ X - X * shift, lambda X: part.A.T @ X - X * shift)
-        inverses = [_resolvent(part, space, shift + pole * magnitude(A, space)) for pole in POLES]
-        observability = _low_rank(A.T, [inverse.T for inverse in inverses], part.Ct, space)
-        return Gramians(observability, _low_rank(A, inverses, B, space))
+    if space.size > FULL_CHECK_LIMIT and part.Ct is not None and not regularisation:
+        try:
+            return Gramians(_low_rank(part, part.Ct, shift, dual=True), _low_rank(part, B, shift, dual=False))
+        except (ComputationError, InputError):
+            if space.size > DENSE_LIMIT:
+                raise
 
     purpose = "a Gramian with regularisation, or with the whole state as output,"
     identity = space.dense(product(space), purpose, "give a C and no regularisation, or use balanced_pod")
@@ -68,43 +83,44 @@ def gramians(source: Any, *, shift: float = 0.0, regularisation: float = 0.0) ->
     return Gramians(*(Factor(space.share(columns)) for columns in space_of(part.system).once(solve)))
 
 
-def _resolvent(part: Part, space: Space, pole: float) -> Action:
-    """(A - pole I)^-1 of a part, by a factorisation of the whole system."""
-    system = part.system
-    solver = factorise(shifted(system.A, pole, system.E), f"the system has a pole at {pole:.4g}")
-    inverse = Action(space_of(system), solver.solve, lambda X: solver.solve(X, transpose=True))
-    return product(space, Transposed(part.test), inverse, *([] if system.E is None else [system.E]), part.trial)
-
-
-def _low_rank(A: Linear, inverses: list[Action], B: Tall, space: Space) -> Factor:
-    """Galerkin solution of A W + W A' = -B B' in the Krylov space of A and its shifted `inverses`."""
-    from pmsrom.parallel.orthogonal import orthonormalise
-
-    basis = newest = orthonormalise(B)
-    checked, load = 0, np.linalg.norm(B.T @ B)
-    if not load:
+def _low_rank(part: Part, B: Tall, shift: float, dual: bool) -> Factor:
+    """The controllability Gramian of `part`, or of its dual, for the loads B, with its residual checked."""
+    if not norm(B):
         return Factor(B)
-    while True:
-        for operator in (*inverses, A):
-            newest = orthonormalise(operator @ newest, against=basis)
-            basis = join([basis, newest])
-        last = basis.shape[1] > MOST_COLUMNS or not newest.shape[1]
-        if basis.shape[1] < 1.4 * checked and not last:
-            continue
-        checked, image = basis.shape[1], A @ basis
-        small, loads = basis.T @ image, basis.T @ B
-        factor = space.once(partial(_factor_if_stable, small, loads))
-        if factor is not None:
-            gramian = factor @ factor.T
-            rounding = 10 * EPS * np.linalg.norm(small) * np.linalg.norm(gramian)
-            if norm((image - basis @ small) @ gramian) <= RESIDUAL_TOL * load + rounding:
-                return Factor(basis @ factor)
-        if last:
-            raise ComputationError(
-                f"no Gramian of rank up to {checked} was found, so the system is lightly damped or not asymptotically "
-                "stable; split it, give a shift, or use balanced_pod"
-            )
+    system = part.system
+    A, E = shifted(system.A, shift, system.E) if shift else system.A, system.E
+    # The dual of E^-1 A has the state E' w, where w is that of the transposed pencil.
+    loads = part.lift(B, dual) if dual or E is None else E @ part.lift(B)
+    states = _state_gramian(FirstOrderSystem(A.T if dual else A, loads, E=E.T if dual and E is not None else E))
+    factor = part.coordinates(E.T @ states if dual and E is not None else states, dual)
+
+    own, space = part.A.T if dual else part.A, Space.of(part.A, "A")
+    R = qr(join([own @ factor - factor * shift, factor, B]))[1]
+    moved, kept, load = np.hsplit(R, np.cumsum([factor.shape[1]] * 2))
+    residual, size = (np.linalg.norm(one) for one in (moved @ kept.T + kept @ moved.T + load @ load.T, load @ load.T))
+    if not residual <= RESIDUAL_TOL * size + 10 * EPS * magnitude(own, space) * np.linalg.norm(kept @ kept.T):
+        raise ComputationError(
+            f"no Gramian of low rank was found (rank {factor.shape[1]} leaves a residual of {residual / size:.0e}), so "
+            "the system is lightly damped or not asymptotically stable; split it, give a shift, or use balanced_pod"
+        )
+    return Factor(factor)
 
 
-def _factor_if_stable(A: np.ndarray, B: np.ndarray) -> np.ndarray | None:
-    return gramian_factor(A, B) if is_hurwitz(np.linalg.eigvals(A)) else None
+def _state_gramian(system: FirstOrderSystem) -> Tall:
+    """A factor of the controllability Gramian of the decaying part of a system whose output is its state."""
+    from pmsrom.krylov.loop import grow
+    from pmsrom.parallel.pencil import Pencil
+    from pmsrom.parallel.runtime import Clock, guest
+    from pmsrom.parallel.shifted import ShiftedSolver
+
+    goal = checked_goal(None, STATE_TOL, None, None, AXIS_TOL, ZERO_TOL, True)
+    with guest(system.comm):
+        pencil = Pencil(system, "pmsrom_")
+        with ShiftedSolver(pencil, "auto", OPTIONS_PREFIX, Clock()) as solver:
+            grown = grow(solver, goal)
+
+        def coefficients() -> np.ndarray:
+            stable = split_core(grown.core, goal, ZERO_TOL, None)[1].stable
+            return stable.trial @ gramian_factor(stable.A, stable.B)
+
+        return grown.space.basis @ space_of(system).once(coefficients) * pencil.columns[:, None]

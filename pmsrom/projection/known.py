@@ -10,10 +10,10 @@ import scipy.sparse as sp
 from pmsrom.arrays import real_array
 from pmsrom.errors import InputError
 from pmsrom.projection.conditions import IDENTITY_TOL, require_equal, require_independent
-from pmsrom.projection.operators import Action, magnitude, product
+from pmsrom.projection.operators import magnitude, product
 from pmsrom.projection.space import Linear, Space, Tall, gather, join, norm, qr
 from pmsrom.projection.splitting import Split
-from pmsrom.projection.standard import Part, as_part, space_of, subsystem
+from pmsrom.projection.standard import Part, as_part, remainder, space_of, subsystem
 from pmsrom.systems import FirstOrderSystem
 
 
@@ -46,7 +46,7 @@ def known_split(
             if other != kind and norm(neighbour.coordinates(part.lift(probes))) > IDENTITY_TOL * norm(probes):
                 raise InputError(f"the {kind} and {other} parts overlap: their test and trial bases are not orthogonal")
     if size < space.size:
-        parts["stable"] = _remainder(whole, list(parts.values()))
+        parts["stable"] = remainder(whole, list(parts.values()))
     return Split(system, **parts)
 
 
@@ -133,23 +133,3 @@ def _require_invariant(whole: Part, part: Part, kind: str) -> None:
         failure = f"the {name} basis of the {kind} part does not span an invariant subspace"
         hint = "; give its left invariant subspace, as (trial, test)" if name == "test" else ""
         require_equal(A @ states, basis @ (own @ probes), failure + hint, scale=size * norm(states))
-
-
-def _remainder(whole: Part, others: list[Part]) -> Part:
-    """The part that the others leave. Their directions stay among its coordinates, as idle states that decay."""
-    space = space_of(whole.system)
-
-    def remove(X: Tall, dual: bool = False) -> Tall:
-        for part in others:
-            X = X - part.lift(part.coordinates(X, dual), dual)
-        return X
-
-    rate = magnitude(whole.A, space)
-
-    def move(A: Linear, X: Tall, dual: bool) -> Tall:
-        kept = remove(X, dual)
-        return A @ kept - (X - kept) * rate
-
-    projector = Action(space, remove, lambda X: remove(X, dual=True))
-    A = Action(space, lambda X: move(whole.A, X, False), lambda X: move(whole.A.T, X, True))
-    return subsystem(whole, A, projector, projector.T)

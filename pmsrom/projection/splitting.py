@@ -9,12 +9,14 @@ import scipy.linalg as la
 
 from pmsrom.arrays import real_array
 from pmsrom.dense import split as dense
-from pmsrom.dense.statespace import Descriptor
-from pmsrom.errors import InputError
+from pmsrom.dense import statespace
+from pmsrom.errors import ComputationError, InputError
 from pmsrom.model import ReducedModel
+from pmsrom.options import checked_goal
 from pmsrom.projection.assembly import KINDS, assemble
 from pmsrom.projection.petrov_galerkin import Projection
-from pmsrom.projection.standard import Part, as_part, space_of, subsystem
+from pmsrom.projection.solves import OPTIONS_PREFIX
+from pmsrom.projection.standard import Part, as_part, remainder, space_of, subsystem
 from pmsrom.systems import FirstOrderSystem
 
 
@@ -46,22 +48,79 @@ class Split:
         return assemble(self.system, pieces)
 
 
-def split(system: FirstOrderSystem, *, axis_tol: float = dense.AXIS_TOL, zero_tol: float = dense.ZERO_TOL) -> Split:
-    """Block-diagonalise a system that is small enough to be dense. Collective.
+def split(
+    system: FirstOrderSystem,
+    *,
+    band: tuple[float, float] | None = None,
+    axis_tol: float = dense.AXIS_TOL,
+    zero_tol: float = dense.ZERO_TOL,
+) -> Split:
+    """Block-diagonalise a system into its zero, oscillating, stable and unstable parts. Collective.
 
-    The zero part's A is exactly nilpotent, and the oscillating part's is J diag(β, β) with β falling.
-    Jordan blocks on the axis count as unstable. The tolerances are those of `pmsrom.reduce`.
+    Args:
+        system: A first-order system with a regular E.
+        band: (low, high) in rad/s, for a system of any size. SLEPc finds the poles on and right of the axis in the
+            band. The stable part is what they leave, in the system's own coordinates, so the band must hold every
+            such pole. Without a band the split is dense.
+        axis_tol: Poles with a damping ratio below this are undamped.
+        zero_tol: Motions with a stiffness ratio below this are rigid.
+
+    Returns:
+        The parts. The zero part's A is exactly nilpotent, and the oscillating part's is J diag(β, β) with β falling.
+        Jordan blocks on the axis count as unstable.
+
+    Raises:
+        InputError: E is singular, or the system is too large for a split without a band.
+        ComputationError: The search of the band did not finish.
     """
     space = space_of(system)
     if not all(0 <= tolerance < 1 for tolerance in real_array([axis_tol, zero_tol], "axis_tol or zero_tol")):
         raise InputError(f"axis_tol and zero_tol must lie in [0, 1), but are {axis_tol} and {zero_tol}")
-    refusal = "the full split", "give the parts that you know to known_split, or let pmsrom.reduce find them"
+    if band is not None:
+        return _split_band(system, band, axis_tol, zero_tol)
+    refusal = "the full split", "give band=, which works at any size, or give the parts that you know to known_split"
     A = space.dense(system.A, *refusal)
     E = np.eye(space.size) if system.E is None else space.dense(system.E, *refusal)
     whole = as_part(system)
     found = space.once(lambda: dense_parts(A, E, axis_tol, zero_tol))
     parts = {kind: subsystem(whole, A, *map(space.share, bases)) for kind, (A, *bases) in found.items()}
     return Split(system, **parts)
+
+
+def _split_band(system: FirstOrderSystem, band: tuple[float, float], axis_tol: float, zero_tol: float) -> Split:
+    from pmsrom.parallel.collective import agreed
+    from pmsrom.parallel.pencil import Pencil
+    from pmsrom.parallel.runtime import Clock, guest
+    from pmsrom.parallel.shifted import ShiftedSolver
+    from pmsrom.spectrum.band import band_spectrum
+
+    goal = agreed(system.comm, lambda: checked_goal(1, None, band, None, axis_tol, zero_tol, True))
+    with guest(system.comm):
+        whole, pencil = as_part(system), Pencil(system, "pmsrom_", float(band[1]))
+        with ShiftedSolver(pencil, "auto", OPTIONS_PREFIX, Clock()) as solver:
+            found = band_spectrum(solver, goal)
+    if found.shown is None:
+        raise ComputationError(
+            f"the search from {band[0]:g} to {band[1]:g} rad/s did not finish, so poles on or right of the axis may be "
+            "missing. Narrow the band, or give the parts that you know to known_split"
+        )
+    parts = {}
+    for kind, part in _ordered(found.parts).items() if found.parts else ():
+        if kind != "stable":
+            trial = found.space.basis @ part.trial * pencil.columns[:, None]
+            test = found.space.basis @ part.test * pencil.rows[:, None]
+            parts[kind] = subsystem(whole, part.A, trial, test if system.E is None else system.E.T @ test)
+    if sum(part.size for part in parts.values()) < system.size:
+        parts["stable"] = remainder(whole, list(parts.values()))
+    return Split(system, **parts)
+
+
+def _ordered(found: dense.Parts) -> dict[str, statespace.Part]:
+    """The parts that are not empty, with all positions of the oscillators before their momenta."""
+    parts = {kind: getattr(found, kind) for kind in KINDS}
+    positions = 2 * np.argsort(-found.oscillating.frequencies, kind="stable")
+    parts["oscillating"] = found.oscillating.select(np.r_[positions, positions + 1])
+    return {kind: part for kind, part in parts.items() if part.order}
 
 
 def dense_parts(
@@ -71,11 +130,8 @@ def dense_parts(
     # Balancing keeps the units of the states out of the decisions.
     scale = la.matrix_balance(abs(A) / abs(E).sum(1)[:, None], permute=False, separate=True)[1][0][:, None]
     no_ports = np.zeros((len(A), 0))
-    pencil = Descriptor.of(A / scale * scale.T, no_ports, no_ports.T, E / scale * scale.T)
-    found = dense.split(pencil, axis_tol, zero_tol)
-    parts = {kind: getattr(found, kind) for kind in KINDS}
-    positions = 2 * np.argsort(-found.oscillating.frequencies, kind="stable")
-    parts["oscillating"] = found.oscillating.select(np.r_[positions, positions + 1])
+    pencil = statespace.Descriptor.of(A / scale * scale.T, no_ports, no_ports.T, E / scale * scale.T)
+    parts = _ordered(dense.split(pencil, axis_tol, zero_tol))
     if sum(part.order for part in parts.values()) < len(A):
         raise InputError("E is singular to working precision, and the paper's methods need E^-1 A; use pmsrom.reduce")
-    return {kind: (part.A, scale * part.trial, E.T @ (part.test / scale)) for kind, part in parts.items() if part.order}
+    return {kind: (part.A, scale * part.trial, E.T @ (part.test / scale)) for kind, part in parts.items()}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pmsrom.errors import InputError
-from pmsrom.projection.operators import Action, product
+from pmsrom.projection.operators import Action, magnitude, product
 from pmsrom.projection.solves import factorise
 from pmsrom.projection.space import Linear, Space, Tall
 from pmsrom.systems import FirstOrderSystem
@@ -78,6 +78,26 @@ def subsystem(whole: Part, A: Linear, trial: Any, test: Any) -> Part:
     Ct = None if whole.Ct is None else trial.T @ whole.Ct
     x0 = None if whole.x0 is None else test.T @ whole.x0
     return Part(A, test.T @ whole.B, Ct, x0, trial, test, whole.system)
+
+
+def remainder(whole: Part, others: list[Part]) -> Part:
+    """The part that the others leave. Their directions stay among its coordinates, as idle states that decay."""
+    space = space_of(whole.system)
+
+    def remove(X: Tall, dual: bool = False) -> Tall:
+        for part in others:
+            X = X - part.lift(part.coordinates(X, dual), dual)
+        return X
+
+    rate = magnitude(whole.A, space)
+
+    def move(A: Linear, X: Tall, dual: bool) -> Tall:
+        kept = remove(X, dual)
+        return A @ kept - (X - kept) * rate
+
+    projector = Action(space, remove, lambda X: remove(X, dual=True))
+    A = Action(space, lambda X: move(whole.A, X, False), lambda X: move(whole.A.T, X, True))
+    return subsystem(whole, A, projector, projector.T)
 
 
 def dynamics(A: Any, *others: Any) -> tuple[Linear, Space]:

@@ -35,7 +35,7 @@ def rod():
 def grown(system, order, band):
     goal = checked_goal(order, None, band, None, 1e-10, 1e-13, False)
     with ShiftedSolver(Pencil(system, "test_"), "direct", "test_", Clock()) as solver:
-        return loop.grow(solver, goal, "test_", lambda line: None)
+        return loop.grow(solver, goal)
 
 
 @pytest.mark.parametrize(("model", "band"), [(rod, None), (damped_string, (0, 20))])

@@ -95,8 +95,7 @@ def test_refusals_are_named(make):
 
 
 @pytest.mark.serial
-def test_a_large_unstable_system_has_no_gramian(monkeypatch):
-    growing = sp.diags(np.linspace(-1, 1, 3200))
-    monkeypatch.setattr("pmsrom.projection.gramian.MOST_COLUMNS", 10)
+def test_a_large_unstable_system_has_no_gramian():
+    growing = sp.diags(np.r_[0.5, -np.linspace(1, 30, 3199)])
     with pytest.raises(ComputationError, match="no Gramian"):
         baselines.balanced_truncation(FirstOrderSystem(growing, np.ones(3200), np.ones(3200)), 2)

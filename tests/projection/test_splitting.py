@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import pmsrom
 from pmsrom import FirstOrderSystem, InputError, projection
 from pmsrom.examples import paper
+from pmsrom.krylov import loop
 from pmsrom.projection import Projection, bases, inner_product, symplectic
 
 STATES = {"zero": slice(0, 2), "oscillating": slice(2, 8), "stable": slice(8, 13), "unstable": slice(13, 14)}
@@ -172,3 +173,30 @@ def test_wrong_splits_are_named(make):
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_a_band_splits_driven_heat_and_its_rest_is_balanced():
+    system = pmsrom.examples.driven_heat(22, 2)
+    parts = projection.split(system, band=(0, 100))
+    assert parts.unstable is None and parts.stable.size == system.size
+    assert np.array_equal(parts.zero.A, [[0]])
+    assert_allclose(parts.oscillating.A, np.kron([[0, 1], [-1, 0]], np.diag([40, 5])), rtol=1e-12)
+    pair = projection.gramians(parts.stable)
+    stable = inner_product.balance(parts.stable, pair.observability, pair.controllability, 20)
+    rom = parts.assemble(stable=stable, oscillating=symplectic.from_basis(parts.oscillating, np.eye(4)))
+    assert rom.sizes == pmsrom.model.Sizes(zero=1, oscillating=4, stable=20)
+    omega = np.geomspace(0.1, 1e4, 6)
+    error = np.linalg.norm(rom.frequency_response(omega) - system.frequency_response(omega), 2, axis=(1, 2))
+    assert error.max() < 2.1 * stable.singular_values[20:].sum() < 1e-6 * stable.singular_values[0]
+
+
+@pytest.mark.parametrize("own_core", [0, 400])
+def test_a_split_by_band_has_the_parts_of_the_dense_one(own_core, monkeypatch, make):
+    monkeypatch.setattr(loop, "OWN_CORE", own_core)
+    J = la.block_diag([[0, 1], [0, 0]], 2 * make.poisson(4), [[0.3]], -np.diag(np.arange(1.0, 20)))
+    T, E = (np.eye(len(J)) + 0.1 * make.normal(len(J), len(J)) for _ in range(2))
+    system = FirstOrderSystem(E @ T @ J @ la.inv(T), x0=np.ones(len(J)), E=E)
+    banded, whole = projection.split(system, band=(0, 5)), projection.split(system)
+    for kind in ("zero", "oscillating", "stable", "unstable"):
+        found, expected = (part.lift(part.x0).gather() for part in (getattr(banded, kind), getattr(whole, kind)))
+        assert_allclose(found, expected, atol=1e-8)

@@ -1,0 +1,161 @@
+"""SLEPc's part in a reduction: converge what the core locates, and prove or search that nothing else is unstable."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.arrays import Array
+from pmsrom.dense.goal import Goal
+from pmsrom.dense.separation import Separation, separate, split_core
+from pmsrom.errors import Error
+from pmsrom.krylov.loop import Grown
+from pmsrom.krylov.monitor import Monitor
+from pmsrom.krylov.ranges import UNDAMPED
+from pmsrom.krylov.space import Space
+from pmsrom.model.certificate import Subspace
+from pmsrom.parallel.collective import on_root
+from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.spectrum.clusters import Cluster, Located, locate, residuals
+from pmsrom.spectrum.converge import converge, pending, serves, shift_for
+from pmsrom.spectrum.found import Found
+from pmsrom.spectrum.search import NEAR_AXIS
+from pmsrom.spectrum.stability import Stability, Verdict
+
+# Vectors that join the core can show it new poles, whose left vectors are then sought in one more round.
+ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The `subspaces` behind each kind of part, and what is known of the system's `stability`."""
+
+    subspaces: dict[str, Subspace]
+    stability: Verdict
+
+    @property
+    def notes(self) -> list[str]:
+        return [
+            f"SLEPc left the {kind} subspace UNCONVERGED, so that part rests on the core alone. Verify the model, and "
+            "see the options -pmsrom_axis_eps_*."
+            for kind, subspace in self.subspaces.items()
+            if not subspace.converged
+        ]
+
+
+class AxisSolver:
+    """Works beside the loop, with its factorisations, and finishes after it. Its methods are collective.
+
+    After `finish`, rank 0 holds the `separation` of the core.
+    """
+
+    separation: Separation
+
+    def __init__(self, solver: ShiftedSolver, goal: Goal) -> None:
+        self._solver, self._comm, self._found = solver, solver.pencil.layout.comm, Found(solver.pencil)
+        self._stability = Stability(solver, self._found, goal)
+        self._bottom, self._poles = 0.0, np.zeros(0, complex)
+
+    def visit(self, space: Space, monitor: Monitor) -> None:
+        """Do what the live factorisation is good for."""
+        shift, goal, self._poles = abs(self._solver.shift or 0), monitor.goal, monitor.poles
+        first, self._bottom = not self._bottom, self._bottom or shift
+        # All poles of a lossless core lie on the axis, whether or not they are the system's.
+        ready = monitor.settled or not self._solver.pencil.lossless
+        located = partial(self._locate, space, goal)
+        with self._solver.clock("slepc"):
+            if first:
+                self._stability.start_count(bool(monitor.zeros))
+            if ready:
+                monitor.counted = self._stability.visit(space, goal, self._poles, located)
+        frequencies = self._unconfirmed(goal) if ready and not self._stability.counts(goal) else np.zeros(0)
+        if len(frequencies) or (first and monitor.zeros):
+            self._converge_live(space, located().near(frequencies, NEAR_AXIS))
+
+    def _unconfirmed(self, goal: Goal) -> Array:
+        """The frequencies of undamped poles that the live factorisation serves, and that SLEPc has yet to finish."""
+        poles, done = np.r_[self._poles, self._found.poles[False]], self._found.poles[self._found.sides[-1]]
+        poles = poles[(abs(poles.real) <= max(UNDAMPED, goal.axis_tol) * abs(poles)) & goal.covers(poles.imag)]
+        new = abs(poles[:, None] - done).min(1, initial=np.inf) > NEAR_AXIS * abs(poles)
+        return poles.imag[new & serves(self._solver, poles)]
+
+    def finish(self, grown: Grown) -> tuple[Grown, Evidence]:
+        """Complete the subspaces, and let them join the core, whose split then has them as its parts."""
+        space, goal, solver = grown.space, grown.goal, self._solver
+        if space.exact:
+            return grown, self._evidence(space, self._separate(grown), [], self._stability.of_whole())
+        with solver.clock("slepc"):
+            verdict = self._stability.finish(space, goal, self._poles, partial(self._locate, space, goal))
+        located: Located | None = None
+        for _ in range(ROUNDS):
+            if self._found.join(space):
+                grown = replace(grown, core=space.core())
+            elif located:
+                break
+            located = self._separate(grown)
+            self._converge_all(space, located)
+        assert located is not None
+        left = pending(space, self._found, located.clusters, self._found.sides)
+        return grown, self._evidence(space, located, left, verdict)
+
+    def _locate(self, space: Space, goal: Goal) -> Located:
+        """The clusters of a core that is still growing: its poles may be rough, and it may not split yet."""
+        core, goal = space.core(outputs=False), replace(goal, axis_tol=max(goal.axis_tol, NEAR_AXIS))
+
+        def work() -> Located:
+            try:
+                return locate(*split_core(core, goal, goal.zero_tol, None), goal, rough=True)
+            except (Error, la.LinAlgError):
+                return Located([], np.inf)
+
+        with self._solver.clock("dense"):
+            return on_root(self._comm, work)
+
+    def _separate(self, grown: Grown) -> Located:
+        def work() -> Located:
+            self.separation = found = separate(grown.core, grown.goal, grown.error)
+            return locate(found.linear, found.parts, grown.goal, rough=bool(grown.goal.band and not grown.goal.horizon))
+
+        with self._solver.clock("dense"):
+            return on_root(self._comm, work)
+
+    def _converge_live(self, space: Space, located: Located) -> None:
+        """Converge the clusters that the live factorisation serves: at zero, if no faster pole is far below it."""
+        solver = self._solver
+        if solver.shift is None:
+            return
+        reaches_zero = abs(solver.shift) <= max(located.slowest, self._bottom)
+        reaches_zero &= solver.pencil.undamped or not complex(solver.shift).imag
+        served = [
+            cluster
+            for cluster in located.clusters
+            if (reaches_zero if cluster.kind == "zero" else serves(solver, cluster.poles).all())
+        ]
+        with solver.clock("slepc"):
+            converge(solver, space, self._found, served, located.slowest)
+
+    def _converge_all(self, space: Space, located: Located) -> None:
+        self._converge_live(space, located)
+        with self._solver.clock("slepc"):
+            clusters = pending(space, self._found, located.clusters, self._found.sides)
+            while clusters:
+                slow = min(max(self._bottom, located.slowest / 3), self._solver.pencil.typical)
+                shift, chosen = shift_for(self._solver, clusters, slow)
+                if self._solver.try_move(shift):
+                    converge(self._solver, space, self._found, chosen, located.slowest)
+                clusters = [cluster for cluster in clusters if not any(cluster is one for one in chosen)]
+
+    def _evidence(self, space: Space, located: Located, left: list[Cluster], verdict: Verdict) -> Evidence:
+        subspaces = {}
+        for kind in dict.fromkeys(cluster.kind for cluster in located.clusters):
+            own = [cluster for cluster in located.clusters if cluster.kind == kind]
+            sides = (float(residuals(space, own, transpose, located.slowest).max()) for transpose in (False, True))
+            converged = all(cluster.kind != kind for cluster in left)
+            subspaces[kind] = Subspace(next(sides), next(sides), converged)
+        if "unstable" in subspaces and verdict.how == "proved":
+            # The proof allows for rounding in the data, which the split did not take for such.
+            verdict = replace(verdict, how="unchecked")
+        return Evidence(subspaces, verdict)

@@ -1,0 +1,136 @@
+"""Whether a system has unstable poles that its ports do not show: proved where it can be, and searched where not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmsrom.arrays import Array
+from pmsrom.dense.goal import Goal
+from pmsrom.krylov.ranges import UNDAMPED
+from pmsrom.krylov.shifts import counting_shift
+from pmsrom.krylov.space import Space
+from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.spectrum.clusters import Located
+from pmsrom.spectrum.converge import from_clusters
+from pmsrom.spectrum.counting import MOST_REPEATED, Edge, Slice
+from pmsrom.spectrum.dissipation import semidefinite
+from pmsrom.spectrum.found import Found
+from pmsrom.spectrum.invariant import Invariant
+from pmsrom.spectrum.regions import Rectangle
+from pmsrom.spectrum.search import Search
+
+# Without a band, the search reaches past the undamped poles by this factor, and past so many of the slowest poles.
+PAST, SLOWEST = 1.5, 6
+# Rigid motions are found one by one, up to those of six loose bodies.
+MOST_RIGID = 37
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`how` is "proved", "computed", "searched" or "unchecked". The certificate defines the entries."""
+
+    how: str
+    searched: tuple[float, float] | None = None
+    modes: int | None = None
+
+
+class Stability:
+    """Proves a model dissipative at once, or else counts or searches, with the loop's factorisations where they serve.
+
+    For an undamped symmetric structure the inertia at the two ends of a band counts its modes. If SLEPc finds that
+    many, and none is unstable, the stiffness is semidefinite without a factorisation of its own. All is collective.
+    """
+
+    def __init__(self, solver: ShiftedSolver, found: Found, goal: Goal) -> None:
+        self._solver, self._found, self._goal, pencil = solver, found, goal, solver.pencil
+        self._deferred = pencil.terms[:1] if pencil.conservative else []
+        self._dissipative = semidefinite(solver, pencil.terms[len(self._deferred) :], goal)
+        self._search: Search | None = None
+        self._bottom: Edge | None = None
+        self._rigid: Basis | None = None
+        self._modes: int | None = None
+
+    def of_whole(self) -> Verdict:
+        """The verdict on a system that is its own core."""
+        return Verdict("proved" if self._prove() else "computed")
+
+    def counts(self, goal: Goal) -> bool:
+        """Whether the modes of the band are still to be counted."""
+        return self._bottom is not None and goal.band is not None
+
+    def start_count(self, rigid: bool) -> None:
+        """Note the inertia at the first shift. There, `rigid` motions are cheap to find, with or without a port."""
+        self._bottom = Edge.live(self._solver) if self._dissipative else None
+        if not (rigid and self._bottom and (size := 3 * self._bottom.shift.real)):
+            return
+        subspace, region = Invariant(self._solver), Rectangle(0, size, -size, size)
+        if all(subspace.iterate(region) for _ in range(MOST_RIGID)):
+            # A null space as large as that of edge elements cannot be found vector by vector.
+            self._bottom = None
+        else:
+            self._found.add(subspace, region.contains)
+            self._rigid = subspace.shapes()
+
+    def visit(self, space: Space, goal: Goal, poles: Array, located: Callable[[], Located]) -> bool:
+        """Use the live factorisation, given the core's `poles`. Return whether the band's modes are all known."""
+        if self.counts(goal) and goal.band and self._solver.shift == counting_shift(goal.band):
+            self._count(space, goal.band, located)
+        elif not self._dissipative:
+            search = self._search or Search(self._solver, self._found, self._range(goal, poles), goal.axis_tol)
+            if search.served:
+                self._search = search
+                search.step(poles)
+        return self._modes is not None
+
+    def finish(self, space: Space, goal: Goal, poles: Array, located: Callable[[], Located]) -> Verdict:
+        """Do what is left, with factorisations of its own."""
+        if self.counts(goal) and goal.band:
+            if self._solver.shift != counting_shift(goal.band):
+                self._solver.try_move(counting_shift(goal.band))
+            self._count(space, goal.band, located)
+        if self._prove():
+            return Verdict("proved", modes=self._modes)
+        search, band = self._search, self._range(goal, poles)
+        if search is None or (goal.band and self._solver.solves_complex and search.band != band):
+            search = Search(self._solver, self._found, band, goal.axis_tol)
+        search.finish(poles)
+        return Verdict("searched" if search.covered else "unchecked", search.covered, self._modes)
+
+    def _prove(self) -> bool:
+        if self._dissipative and self._deferred:
+            self._solver.close()
+            self._dissipative, self._deferred = semidefinite(self._solver, self._deferred, self._goal), []
+        return self._dissipative
+
+    def _range(self, goal: Goal, poles: Array) -> tuple[float, float]:
+        """The band. Without one, or where every solve is an iteration, the slow end of the spectrum."""
+        if goal.band and self._solver.solves_complex:
+            return goal.band
+        ringing = abs(poles[abs(poles.real) <= UNDAMPED * abs(poles)][: goal.limit])
+        sizes = np.r_[PAST * ringing, abs(poles[:SLOWEST]) * np.sqrt(PAST)]
+        top = float(sizes.max(initial=0)) or self._solver.pencil.typical
+        return 0.0, min(top, goal.band[1]) if goal.band else top
+
+    def _count(self, space: Space, band: tuple[float, float], located: Callable[[], Located]) -> None:
+        """Find as many modes as the live factorisation at the band's top counts."""
+        bottom, top, self._bottom = self._bottom, Edge.live(self._solver), None
+        if bottom is None or top is None or (piece := Slice(bottom, top)).count > MOST_REPEATED:
+            return
+        subspace, region, known = Invariant(self._solver), piece.region, located()
+        if self._rigid:
+            subspace.adopt(self._rigid)
+        modes = [one for one in known.clusters if one.kind == "oscillating" and region.contains(one.poles).all()]
+        # Modes that no port touches need a random start, which finds the others as well.
+        if modes and len(modes) + len(subspace.poles) >= piece.count:
+            from_clusters(subspace, space, self._found, modes)
+        complete = piece.fill(subspace)
+        self._found.add(subspace, region.contains)
+        if complete:
+            poles = subspace.poles[region.contains(subspace.poles)]
+            self._modes = int(((abs(poles.imag) >= band[0]) & (abs(poles.imag) <= band[1])).sum())
+            if bottom.shift.real and not bottom.negative:
+                self._deferred = []
