@@ -60,6 +60,14 @@ def test_driven_box(demo):
     assert result["error"] < 1e-4
 
 
+def test_algorithm_1(demo):
+    pytest.importorskip("dolfinx")
+    result = demo("algorithm_1", "--cells", "20")
+    poles = result["rom"].poles
+    assert np.sort(poles[poles.real == 0].imag) == pytest.approx([-5, -2, 0, 2, 5], abs=1e-9)
+    assert result["error"] < 1e-4
+
+
 def test_petsc_host(demo, shared_path):
     chosen = {"da_grid_x": 18, "da_grid_y": 12, "output": shared_path}
     for name, value in chosen.items():

@@ -98,6 +98,12 @@ class ShiftedSolver:
         return self._solver.work
 
     @property
+    def inexact(self) -> float:
+        """The relative residual that a user's iteration leaves. Other solves are as exact as they are asked to be."""
+        theirs = callable(self.choice) and self._solver is not None and not self._solver.direct
+        return float(self._solver.ksp.getTolerances()[0]) if theirs and self._solver else 0.0
+
+    @property
     def negative(self) -> int | None:
         """How many eigenvalues of P(shift) are negative, for a conservative pencil and a direct solver."""
         return self._solver.negative if isinstance(self._solver, Factorisation) and not self._doubled else None

@@ -28,8 +28,8 @@ class ShiftInvert:
 
     @property
     def rounding(self) -> float:
-        """About the largest relative error that rounding can leave in a product."""
-        return float(10 * EPS * (self._pencil.fastest / abs(self.shift)) ** self._pencil.degree)
+        """About the largest relative error that rounding, or a user's iteration, can leave in a product."""
+        return 10 * max(EPS * (self._pencil.fastest / abs(self.shift)) ** self._pencil.degree, self.solver.inexact)
 
     @property
     def tolerance(self) -> float:
