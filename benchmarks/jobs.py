@@ -49,8 +49,8 @@ def insulated_heat(points: int, dimension: int, order: int, ports: int = 2, solv
     return replace(rom, figures=rom.figures | {"error": truth.error(rom), "peaks": peaks, "growths": peaks - idle})
 
 
-def elastic_block(cells: int, order: int, band: tuple[float, float] | None) -> Reduced:
-    return _reduce(examples.elastic_block(cells, free=False), order, band=band)
+def elastic_block(cells: int, order: int, band: tuple[float, float] | None, free: bool = False) -> Reduced:
+    return _reduce(examples.elastic_block(cells, free=free), order, band=band)
 
 
 def from_matrices(model: dict, order: int, band: tuple[float, float] | None) -> Reduced:
@@ -119,6 +119,7 @@ def _reduce(system: Any, order: int, **options: Any) -> Reduced:
     calls = _collective_calls()
     seconds, rom = _timed(lambda: pmsrom.reduce(system, order, **options))
     figures = {**rom.certificate.seconds, "solver": rom.certificate.solver, "collectives": _collective_calls() - calls}
+    figures["shifts"] = rom.certificate.factorisations
     figures["top"] = rom.certificate.band[1] if rom.certificate.band else np.inf
     return Reduced(rom.A, rom.B, rom.C, rom.D, seconds, figures)
 

@@ -60,6 +60,18 @@ def elasticity(banded: bool, quick: bool) -> None:
     print_row("", f"SLEPc with MUMPS, {order // 2} modes", f"{seconds:.2f} s", "", ratio, "1.5 or less")
 
 
+def slepc_share(quick: bool) -> None:
+    points, cells = (35, 5) if quick else (150, 32)
+    heat = isolated("jobs.driven_heat", points, 2, HEAT_ORDER)[0]
+    block = isolated("jobs.elastic_block", cells, 40, (0.0, 2e4), True)
+    for work, rom, goal in (
+        (f"driven heat, {points} x {points}", heat, "below 15%"),
+        (f"free block, {3 * (cells + 1) ** 3:,} unknowns, 13 modes", block, "below 30%, with 2"),
+    ):
+        share = f"SLEPc takes {rom.figures['slepc'] / rom.seconds:.0%}; {rom.figures['shifts']} factorisations in all"
+        print_row(work, "pmsrom", f"{rom.seconds:.2f} s", "", share, goal)
+
+
 def growth(quick: bool) -> None:
     sizes = (11, 24) if quick else (37, 80)
     small, large = (iterative_heat(points, 1) for points in sizes)
@@ -102,6 +114,7 @@ ROWS = {
     "heat3d": partial(driven_heat, 22, 3, 50),
     "elasticity": partial(elasticity, False),
     "elasticity-band": partial(elasticity, True),
+    "slepc": slepc_share,
     "growth": growth,
     "ranks": second_rank,
 }

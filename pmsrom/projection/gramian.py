@@ -18,7 +18,7 @@ from pmsrom.projection.conditions import FULL_CHECK_LIMIT
 from pmsrom.projection.lyapunov import require_hurwitz
 from pmsrom.projection.operators import Transposed, magnitude, product
 from pmsrom.projection.solves import OPTIONS_PREFIX, shifted
-from pmsrom.projection.space import DENSE_LIMIT, Space, Tall, gather, join, norm, qr
+from pmsrom.projection.space import DENSE_LIMIT, Space, Tall, gather, norm
 from pmsrom.projection.standard import Part, as_part, space_of
 from pmsrom.systems import FirstOrderSystem
 
@@ -26,6 +26,8 @@ from pmsrom.systems import FirstOrderSystem
 STATE_TOL = 1e-9
 # The Lyapunov residual, relative to B B', comes out about as large. Beyond this, the loop has missed something.
 RESIDUAL_TOL = 1e-7
+# So many random vectors show the size of a residual within a factor of two.
+PROBES = 8
 
 
 @dataclass(frozen=True)
@@ -95,10 +97,10 @@ def _low_rank(part: Part, B: Tall, shift: float, dual: bool) -> Factor:
     factor = part.coordinates(E.T @ states if dual and E is not None else states, dual)
 
     own, space = part.A.T if dual else part.A, Space.of(part.A, "A")
-    R = qr(join([own @ factor - factor * shift, factor, B]))[1]
-    moved, kept, load = np.hsplit(R, np.cumsum([factor.shape[1]] * 2))
-    residual, size = (np.linalg.norm(one) for one in (moved @ kept.T + kept @ moved.T + load @ load.T, load @ load.T))
-    if not residual <= RESIDUAL_TOL * size + 10 * EPS * magnitude(own, space) * np.linalg.norm(kept @ kept.T):
+    probes = space.probes(PROBES)
+    image, load = factor @ (factor.T @ probes), B @ (B.T @ probes)
+    residual = norm(own @ image + factor @ (factor.T @ (own.T @ probes)) - image * (2 * shift) + load)
+    if not residual <= RESIDUAL_TOL * (size := norm(load)) + 10 * EPS * magnitude(own, space) * norm(image):
         raise ComputationError(
             f"no Gramian of low rank was found (rank {factor.shape[1]} leaves a residual of {residual / size:.0e}), so "
             "the system is lightly damped or not asymptotically stable; split it, give a shift, or use balanced_pod"

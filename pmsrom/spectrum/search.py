@@ -108,7 +108,7 @@ class Search:
 
         whole = regions[0]
         nearby = Rectangle(whole.low, whole.high, (whole.low - whole.high) / 4, whole.right).contains(known)
-        room, cleared = ROOM + 2 * int(nearby.sum()), None
+        room, cleared = max(ROOM, 3 * int(nearby.sum())), None
         for side in self._found.sides if self._every_copy else [False]:
             subspace = Invariant(self._solver, side)
             cleared = clear(subspace, regions, room, self._every_copy)

@@ -47,6 +47,14 @@ def test_exports_of_a_structure_with_rows_as_ports(pmsrom_command, comm):
         assert_allclose(json.loads(inspected.out)["undamped"], [1, np.sqrt(3)])
 
 
+def test_inspect_lists_a_band(pmsrom_command, comm):
+    results = [pmsrom_command(f"inspect model.mat --json {band}") for band in ("--band 0 1", "--band-hz 0.3 0.4")]
+    if comm.rank == 0:
+        below, around = (json.loads(result.out) for result in results)
+        assert below["complete"] and below["undamped"] == [] and around["undamped"] == pytest.approx([2])
+    assert pmsrom_command("inspect missing.mat --band 3 1").status == 2
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
