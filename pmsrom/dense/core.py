@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.linalg as la
@@ -17,6 +17,8 @@ from pmsrom.dense.statespace import Descriptor, scales
 NOISE_FLOOR = 1e-10
 # Below this a mass is lost in the rounding of the eigenproblem that found it.
 MASSLESS = 1e-15
+# Two computations of a pole agree to the first of these shares, and those of a triple Jordan block to the second.
+COPIES, SCATTER = 1e-8, 1e-4
 
 
 def at(point: complex, coefficients: Sequence[Array]) -> Array:
@@ -72,6 +74,7 @@ class Core:
     displacement is the last column of `displacement`. `magnitudes[k][i]` is about |v_i|' |P_k| |v_i|.
     `fastest` bounds the system's poles roughly. An `exact` core is the whole system, and an `algebraic` system has
     equations without a highest derivative. A `penalised` one has poles far beyond `fastest` that stand for constraints.
+    `confirmed` lists poles that SLEPc has converged on the full model, each with its residual.
     """
 
     primal: Side
@@ -87,6 +90,7 @@ class Core:
     algebraic: bool
     whole_state: bool
     penalised: bool
+    confirmed: dict[complex, float] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -138,7 +142,17 @@ class Core:
             moving = enumerate(side.operator_sketch[1:], 1)
             inertia = sum(abs(poles) ** k * la.norm(sketch @ vectors, axis=0) for k, sketch in moving)
             found.append(np.clip(residual, 0, inertia) / np.maximum(inertia, 1e-300) * (not self.exact))
-        return found[0], found[1]
+        known = self._known_residuals(poles)
+        return np.minimum(found[0], known), np.minimum(found[1], known)
+
+    def _known_residuals(self, poles: Array) -> Array:
+        """Those of the poles that are confirmed. Their vectors in the core may lack a constraint's multipliers."""
+        known = np.full(len(poles), np.inf)
+        for pole, residual in self.confirmed.items():
+            distances = abs(poles.real + 1j * abs(poles.imag) - pole)
+            nearest = distances <= np.clip(2 * distances.min(initial=np.inf), COPIES * abs(pole), SCATTER * abs(pole))
+            known[nearest] = np.minimum(known[nearest], residual)
+        return known
 
 
 @dataclass(frozen=True)

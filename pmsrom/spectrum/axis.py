@@ -17,10 +17,11 @@ from pmsrom.krylov.monitor import Monitor
 from pmsrom.krylov.ranges import UNDAMPED
 from pmsrom.krylov.space import Space
 from pmsrom.model.certificate import Subspace
+from pmsrom.model.report import listed
 from pmsrom.parallel.collective import on_root
 from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.spectrum.clusters import Cluster, Located, locate, residuals
-from pmsrom.spectrum.converge import converge, pending, serves, shift_for
+from pmsrom.spectrum.converge import SAME_POLE, converge, pending, serves, shift_for
 from pmsrom.spectrum.found import Found
 from pmsrom.spectrum.search import NEAR_AXIS
 from pmsrom.spectrum.stability import Stability, Verdict
@@ -31,14 +32,19 @@ ROUNDS = 3
 
 @dataclass(frozen=True)
 class Evidence:
-    """The `subspaces` behind each kind of part, and what is known of the system's `stability`."""
+    """The `subspaces` behind each kind of part, and what is known of the system's `stability`.
+
+    The unstable poles `left_out` were found by SLEPc, and did not come out of the core's split.
+    """
 
     subspaces: dict[str, Subspace]
     stability: Verdict
+    left_out: Array
 
     @property
     def notes(self) -> list[str]:
-        return [
+        missed = f"The system has UNSTABLE poles that the model leaves out: {listed(self.left_out)}."
+        return [missed] * bool(len(self.left_out)) + [
             f"SLEPc left the {kind} subspace UNCONVERGED, so that part rests on the core alone. Verify the model, and "
             "see the options -pmsrom_axis_eps_*."
             for kind, subspace in self.subspaces.items()
@@ -57,7 +63,7 @@ class AxisSolver:
     def __init__(self, solver: ShiftedSolver, goal: Goal) -> None:
         self._solver, self._comm, self._found = solver, solver.pencil.layout.comm, Found(solver.pencil)
         self._stability = Stability(solver, self._found, goal)
-        self._bottom, self._poles = 0.0, np.zeros(0, complex)
+        self._bottom, self._poles, self._axis_tol = 0.0, np.zeros(0, complex), goal.axis_tol
 
     def visit(self, space: Space, monitor: Monitor) -> None:
         """Do what the live factorisation is good for."""
@@ -92,7 +98,7 @@ class AxisSolver:
         located: Located | None = None
         for _ in range(ROUNDS):
             if self._found.join(space):
-                grown = replace(grown, core=space.core())
+                grown = replace(grown, core=self._found.core(space))
             elif located:
                 break
             located = self._separate(grown)
@@ -158,4 +164,12 @@ class AxisSolver:
         if "unstable" in subspaces and verdict.how == "proved":
             # The proof allows for rounding in the data, which the split did not take for such.
             verdict = replace(verdict, how="unchecked")
-        return Evidence(subspaces, verdict)
+        return Evidence(subspaces, verdict, self._left_out(located))
+
+    def _left_out(self, located: Located) -> Array:
+        """Zero scatters, so a pole counts only if it is at least as fast as those that are not zero."""
+        poles, held = self._found.poles[False], np.concatenate([[], *(one.poles for one in located.clusters)])
+        growing = poles[
+            (poles.real > max(NEAR_AXIS, 2 * self._axis_tol) * abs(poles)) & (abs(poles) > located.slowest / 2)
+        ]
+        return np.asarray(growing[abs(growing[:, None] - held).min(1, initial=np.inf) > SAME_POLE * abs(growing)])

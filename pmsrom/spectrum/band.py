@@ -19,7 +19,7 @@ from pmsrom.krylov.space import Space
 from pmsrom.parallel.collective import on_root
 from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.spectrum.counting import AROUND_ZERO, count_band
-from pmsrom.spectrum.dissipation import semidefinite
+from pmsrom.spectrum.dissipation import rigid_ratio, semidefinite
 from pmsrom.spectrum.found import Found
 from pmsrom.spectrum.search import MARGIN, NEAR_AXIS, Search
 
@@ -62,7 +62,7 @@ def band_spectrum(solver: ShiftedSolver, goal: Goal) -> BandSpectrum:
         found.join(space)
     if not space.size:
         return BandSpectrum(space, None, np.zeros(0), shown or None, unfound=unfound)
-    parts, near_zero, notes = on_root(pencil.layout.comm, partial(_split, space.core(outputs=False), goal))
+    parts, near_zero, notes = on_root(pencil.layout.comm, partial(_split, found.core(space, outputs=False), goal))
     complete = shown and _accounts_for(parts, found.poles[False], goal)
     return BandSpectrum(space, parts, near_zero, shown if complete else None, notes, unfound)
 
@@ -71,8 +71,10 @@ def _find(solver: ShiftedSolver, found: Found, goal: Goal) -> tuple[str, int]:
     """What shows that `found` is complete, if anything, and how many modes at zero it lacks all the same."""
     assert goal.band is not None
     pencil, (low, high) = solver.pencil, goal.band
+    # Rounding scatters the poles at zero to all sides.
+    scatter = 0.0 if low else 2 * rigid_ratio(pencil, goal) ** (1 / pencil.degree) * pencil.typical
     countable = pencil.conservative and solver.solves_complex and semidefinite(solver, pencil.terms[-1:], goal)
-    if countable and (tally := count_band(solver, found, goal.band)):
+    if countable and (tally := count_band(solver, found, (low, max(high, scatter)))):
         return "counted" * tally.complete, tally.unfound
     stable = semidefinite(solver, pencil.terms, goal)
     if stable and pencil.cannot_ring:
@@ -80,7 +82,7 @@ def _find(solver: ShiftedSolver, found: Found, goal: Goal) -> tuple[str, int]:
             return "searched", 0
         # All its poles are real and none is positive, which leaves zero.
         high = AROUND_ZERO[0] * pencil.slowest
-    search = Search(solver, found, (low, high), goal.axis_tol, every_copy=True)
+    search = Search(solver, found, (low, max(high, scatter)), goal.axis_tol, every_copy=True, scatter=scatter)
     search.finish(np.zeros(0, complex), stable)
     return "searched" * (search.covered == search.band), 0
 

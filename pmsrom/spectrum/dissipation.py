@@ -19,7 +19,7 @@ from pmsrom.errors import ComputationError
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import largest
 from pmsrom.parallel.operator import Operator, from_rows, on_diagonal
-from pmsrom.parallel.pencil import Term
+from pmsrom.parallel.pencil import Pencil, Term
 from pmsrom.parallel.runtime import PETSc
 from pmsrom.parallel.scaling import apply
 from pmsrom.parallel.shifted import ShiftedSolver
@@ -66,9 +66,12 @@ def _semidefinite_with(solver: ShiftedSolver, terms: Sequence[Term], goal: Goal,
 
 
 def _slack(solver: ShiftedSolver, term: Term, goal: Goal) -> float:
-    if term.power or solver.pencil.given_parity[0] != 1:
-        return ZERO_TOL
-    precision = None if goal.zero_tol_given else solver.pencil.precision
+    return ZERO_TOL if term.power or solver.pencil.given_parity[0] != 1 else rigid_ratio(solver.pencil, goal)
+
+
+def rigid_ratio(pencil: Pencil, goal: Goal) -> float:
+    """The largest stiffness ratio that a rigid motion may have, given the precision of the data. Collective."""
+    precision = None if goal.zero_tol_given else pencil.precision
     return max(ZERO_TOL, goal.zero_tol, precision.rounding if precision else 0)
 
 

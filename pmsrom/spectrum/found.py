@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from pmsrom.arrays import Array
+from pmsrom.dense.core import Core
 from pmsrom.krylov.space import Space
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.orthogonal import orthonormalise, significant
@@ -32,6 +34,7 @@ class Found:
         self.sides = (False,) if pencil.symmetric or pencil.lossless else (False, True)
         self._momenta = dict.fromkeys(self.sides, self._nothing)
         self._waiting, self.poles = [self._nothing], dict.fromkeys(self.sides, np.zeros(0, complex))
+        self._residuals: dict[complex, float] = {}
 
     def add(self, subspace: Invariant, keep: Callable[[Array], Array]) -> None:
         """Record a subspace. The vectors of the poles to `keep` wait to join a basis."""
@@ -48,6 +51,7 @@ class Found:
         new = orthonormalise(self._momentum(shapes, side), self._momenta[side], NOISE)
         self._momenta[side] = Basis.join([self._momenta[side], new])
         self.poles[side] = np.r_[self.poles[side], subspace.poles]
+        self._residuals |= {complex(pole.real, abs(pole.imag)): subspace.residual for pole in subspace.poles}
         return shapes
 
     def _offer(self, vectors: Basis, subspace: Invariant) -> None:
@@ -58,6 +62,10 @@ class Found:
         size, waiting, self._waiting = space.size, self._waiting, [self._nothing]
         space.include(Basis.join(waiting))
         return space.size > size
+
+    def core(self, space: Space, outputs: bool = True) -> Core:
+        """The core of `space`, which knows the poles that were found."""
+        return replace(space.core(outputs), confirmed=dict(self._residuals))
 
     def remainders(self, shapes: Basis, transpose: bool) -> tuple[Array, Array]:
         """For each column, the length of its part outside the vectors found, and its whole length."""

@@ -29,10 +29,11 @@ MOST_STATES = 1200
 def clear(subspace: Invariant, regions: Sequence[Region], room: int, every_copy: bool) -> Region | None:
     """Add the poles in the first of `regions` that can be cleared, and return it. Collective.
 
-    One start shows each pole once. With `every_copy`, new starts are tried until one shows nothing.
+    One start shows each pole once. With `every_copy`, new starts are tried until one shows nothing, and since
+    the list is then the whole job, with twice the patience.
     """
     fruitless = 0
-    while len(subspace.poles) < MOST_STATES and fruitless < MOST_FRUITLESS:
+    while len(subspace.poles) < MOST_STATES and fruitless < MOST_FRUITLESS << every_copy:
         run = subspace.run(regions, room, CYCLES, probed=True)
         if run.cleared and not (every_copy and run.cleared.contains(run.poles).any()):
             return run.cleared
@@ -46,14 +47,20 @@ class Search:
     """A search of the poles whose frequency lies in `band`, and whose rate of growth is at most the band's top.
 
     It adds them to `found`: with `every_copy` all right and left vectors, and otherwise at least one for each pole.
-    Its methods are collective.
+    Those within `scatter` of zero are sought on either side of the axis. Its methods are collective.
     """
 
     def __init__(
-        self, solver: ShiftedSolver, found: Found, band: tuple[float, float], axis_tol: float, every_copy: bool = False
+        self,
+        solver: ShiftedSolver,
+        found: Found,
+        band: tuple[float, float],
+        axis_tol: float,
+        every_copy: bool = False,
+        scatter: float = 0.0,
     ) -> None:
         self._solver, self._found, self.band = solver, found, band
-        self._axis_tol, self._every_copy = axis_tol, every_copy
+        self._axis_tol, self._every_copy, self._scatter = axis_tol, every_copy, scatter
         self._open, self._steps = band[1], MOST_HOLES
 
     @property
@@ -80,12 +87,16 @@ class Search:
 
     def step(self, known: Array) -> None:
         """Search with the live factorisation. The `known` poles tell how much room that takes."""
-        high, hole = self._open, HOLE * self._open
-        slack = 2 * self._axis_tol * high
-        regions = [Rectangle(0, high, -max(MARGIN * size, slack), high, gap) for size, gap in ((high, 0), (hole, hole))]
-        cleared = self._clear(regions, known, MARGIN * high)
+        high, slack = self._open, 2 * self._axis_tol * self._open
+        hole, slow = HOLE * high, max(MARGIN * high, self._scatter)
+        regions = [Rectangle(0, high, -max(slow, slack), high)]
+        if self.band[0] >= hole:
+            regions = [Rectangle(self.band[0], high, -max(MARGIN * self.band[0], slack), high)]
+        elif hole > self._scatter:
+            regions.append(Rectangle(0, high, -max(MARGIN * hole, slack), high, hole))
+        cleared = self._clear(regions, known, slow)
         self._steps = self._steps - 1 if cleared else 0
-        self._open = cleared.hole if isinstance(cleared, Rectangle) else high
+        self._open = max(cleared.low, cleared.hole) if isinstance(cleared, Rectangle) else high
 
     def finish(self, known: Array, stable: bool = False) -> None:
         """Search what is left, with new factorisations. In a `stable` system only the axis needs it."""

@@ -71,5 +71,13 @@ def heat_beside(points, block, flow=3.0):
     return FirstOrderSystem(A, port, port)
 
 
+def constrained(A, port, count):
+    """Multipliers hold the first `count` unknowns at zero."""
+    D, port = sp.eye(count, len(port)), np.r_[port, np.zeros(count)]
+    return FirstOrderSystem(
+        sp.bmat([[A, D.T], [D, None]]), port, port, E=sp.diags(1.0 * (np.arange(len(port)) < A.shape[0]))
+    )
+
+
 def spiral(growth, frequency):
     return np.array([[growth, frequency], [-frequency, growth]])

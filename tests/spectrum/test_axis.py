@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.linalg as la
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import pmsrom
@@ -74,6 +75,18 @@ def test_an_unstable_pair_that_no_port_touches_is_named():
     rom = pmsrom.reduce(system, 10, band=(0, 200), keep_unstable=True)
     assert rom.sizes.unstable == 2 and rom.certificate.subspaces["unstable"].converged
     assert "no other pole there is unstable" in words(rom)
+
+
+@pytest.mark.serial
+def test_an_unstable_mode_that_pulls_on_a_constraint_is_named():
+    heat = forms.heat_beside(21, np.zeros((0, 0))).A.rows()
+    pulling = np.array([[-1.0, 40, 0], [30, 0.5, 170], [0, -170, 0.5]])
+    system = forms.constrained(sp.block_diag([pulling, heat]), np.r_[np.zeros(3), np.ones(441)], 1)
+    with pytest.raises(pmsrom.UnstableError, match=r"0\.5 \+- 170i"):
+        pmsrom.reduce(system, 10, band=(0, 200))
+    found = pmsrom.inspect(system, band=(0, 200))
+    assert found.complete
+    assert_allclose(np.sort_complex(found.unstable), [0.5 - 170j, 0.5 + 170j])
 
 
 @pytest.mark.serial
