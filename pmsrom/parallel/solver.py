@@ -42,6 +42,11 @@ def direct_package(ranks: int) -> str | None:
     return found[0] if found else "petsc" if ranks == 1 else None
 
 
+def shows_inertia() -> bool:
+    """Whether this PETSc can count negative pivots. A complex MUMPS reports none, whatever the matrix."""
+    return bool(PETSc.Sys.hasExternalPackage("mumps")) and not np.iscomplexobj(PETSc.ScalarType(0))
+
+
 class Solver:
     """Block solves with a KSP that is set up already, and may be the user's."""
 
@@ -140,7 +145,12 @@ class Factorisation(Solver):
         counting: bool = False,
     ) -> None:
         super().__init__(PETSc.KSP())
-        self._operator, self._prefix, self._symmetric, self._counting = operator, prefix, symmetric, counting
+        self._operator, self._prefix, self._symmetric, self._counting = (
+            operator,
+            prefix,
+            symmetric,
+            counting and shows_inertia(),
+        )
         self._package = None if iterative else direct_package(operator.layout.comm.size)
         self._transposed: Factorisation | None = None
         try:

@@ -97,10 +97,10 @@ class AxisSolver:
             verdict = self._stability.finish(space, goal, self._poles, partial(self._locate, space, goal))
         located: Located | None = None
         for _ in range(ROUNDS):
-            if self._found.join(space):
-                grown = replace(grown, core=self._found.core(space))
-            elif located:
+            grew = self._found.join(space)
+            if located and not grew:
                 break
+            grown = replace(grown, core=self._found.confirming(space.core() if grew else grown.core))
             located = self._separate(grown)
             self._converge_all(space, located)
         assert located is not None
@@ -163,7 +163,7 @@ class AxisSolver:
             subspaces[kind] = Subspace(next(sides), next(sides), converged)
         if "unstable" in subspaces and verdict.how == "proved":
             # The proof allows for rounding in the data, which the split did not take for such.
-            verdict = replace(verdict, how="unchecked")
+            verdict = replace(verdict, how="computed" if space.exact else "unchecked")
         return Evidence(subspaces, verdict, self._left_out(located))
 
     def _left_out(self, located: Located) -> Array:

@@ -62,7 +62,9 @@ def band_spectrum(solver: ShiftedSolver, goal: Goal) -> BandSpectrum:
         found.join(space)
     if not space.size:
         return BandSpectrum(space, None, np.zeros(0), shown or None, unfound=unfound)
-    parts, near_zero, notes = on_root(pencil.layout.comm, partial(_split, found.core(space, outputs=False), goal))
+    parts, near_zero, notes = on_root(
+        pencil.layout.comm, partial(_split, found.confirming(space.core(outputs=False)), goal)
+    )
     complete = shown and _accounts_for(parts, found.poles[False], goal)
     return BandSpectrum(space, parts, near_zero, shown if complete else None, notes, unfound)
 

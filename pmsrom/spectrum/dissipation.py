@@ -23,7 +23,7 @@ from pmsrom.parallel.pencil import Pencil, Term
 from pmsrom.parallel.runtime import PETSc
 from pmsrom.parallel.scaling import apply
 from pmsrom.parallel.shifted import ShiftedSolver
-from pmsrom.parallel.solver import Factorisation, direct_package
+from pmsrom.parallel.solver import Factorisation, shows_inertia
 
 # Conjugate gradients cannot shrink a start's component along a negative direction without meeting negative curvature.
 # A random start has less than this share there about once in 1 / (sqrt(unknowns) times it) tries.
@@ -142,7 +142,7 @@ def _curvature_stays_positive(form: Operator) -> bool:
 
 def _no_negative_pivot(form: Operator, solver: ShiftedSolver) -> bool:
     """The inertia count, where the model is small enough for a factorisation."""
-    if solver.choice != "direct" or direct_package(form.layout.comm.size) != "mumps":
+    if solver.choice != "direct" or not shows_inertia():
         return False
     solver.factorisations += 1
     try:

@@ -63,9 +63,9 @@ class Found:
         space.include(Basis.join(waiting))
         return space.size > size
 
-    def core(self, space: Space, outputs: bool = True) -> Core:
-        """The core of `space`, which knows the poles that were found."""
-        return replace(space.core(outputs), confirmed=dict(self._residuals))
+    def confirming(self, core: Core) -> Core:
+        """`core` with the knowledge of the poles that were found."""
+        return replace(core, confirmed=dict(self._residuals))
 
     def remainders(self, shapes: Basis, transpose: bool) -> tuple[Array, Array]:
         """For each column, the length of its part outside the vectors found, and its whole length."""

@@ -52,7 +52,8 @@ def test_inspect_lists_a_band(pmsrom_command, comm):
     if comm.rank == 0:
         below, around = (json.loads(result.out) for result in results)
         assert below["complete"] and below["undamped"] == [] and around["undamped"] == pytest.approx([2])
-    assert pmsrom_command("inspect missing.mat --band 3 1").status == 2
+    refused = pmsrom_command("inspect missing.mat --band 3 1")
+    assert comm.rank or "lower end" in refused.err
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,13 @@
 from functools import reduce
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 
 from pmsrom import FirstOrderSystem, SecondOrderSystem
+from pmsrom.parallel.solver import shows_inertia
+
+needs_inertia = pytest.mark.skipif(not shows_inertia(), reason="this PETSc does not count negative pivots")
 
 
 def line(points, free=False):

@@ -114,6 +114,7 @@ def test_a_dissipative_model_is_proved_stable_and_its_undamped_modes_converged()
     assert_allclose(kept, forms.within(frequencies, (0, 10)), rtol=1e-10)
 
 
+@forms.needs_inertia
 def test_two_factorisations_count_the_modes_of_a_free_block(monkeypatch):
     # Factorisations are as dear as in a large solid.
     monkeypatch.setattr(shifts, "OVERHEAD", 1e6)

@@ -26,7 +26,7 @@ def by_frequency(poles):
 def test_the_repeated_frequencies_of_a_cube(band):
     system, frequencies = forms.cube(8)
     found = pmsrom.inspect(system, band=band)
-    assert found.complete and found.shown == "counted" and not found.zero
+    assert found.complete and found.shown == ("counted" if forms.shows_inertia() else "searched") and not found.zero
     assert_allclose(found.undamped, forms.within(frequencies, band), rtol=1e-10)
 
 
@@ -47,6 +47,7 @@ def test_every_loose_body_is_counted(damping):
     assert_allclose(found.undamped, [] if damping else forms.within(frequencies, (0, 4)), rtol=1e-10)
 
 
+@forms.needs_inertia
 def test_a_null_space_too_large_to_find_is_counted(monkeypatch):
     monkeypatch.setattr(counting, "MOST_REPEATED", 5)
     found = pmsrom.inspect(forms.loose_bodies(6, 7)[0], band=(0, 1))

@@ -9,8 +9,9 @@ from pmsrom.options import DEFAULT_ZERO_TOL, checked_goal
 from pmsrom.parallel.pencil import Pencil
 from pmsrom.parallel.runtime import Clock
 from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.parallel.solver import shows_inertia
 from pmsrom.spectrum.dissipation import semidefinite
-from tests.spectrum.closed_forms import box
+from tests.spectrum.closed_forms import box, needs_inertia
 
 SIZE = 30
 PORT = np.ones(SIZE)
@@ -31,7 +32,7 @@ def symmetric(random, least):
     return (matrix + matrix.T) / 2
 
 
-@pytest.mark.parametrize("least", [1.0, 0.0, -1e-9])
+@pytest.mark.parametrize("least", [*(pytest.param(value, marks=needs_inertia) for value in (1.0, 0.0)), -1e-9])
 @pytest.mark.parametrize("term", range(3))
 def test_one_negative_direction_in_any_term_spoils_the_proof(term, least):
     random = np.random.default_rng(term)
@@ -39,7 +40,7 @@ def test_one_negative_direction_in_any_term_spoils_the_proof(term, least):
     skew, units = np.triu(random.normal(size=(SIZE, SIZE))), 10 ** random.uniform(-4, 4, SIZE)
     K, G, M = (matrix * np.outer(units, units) for matrix in (K, G + skew - skew.T, M))
     assert proved(SecondOrderSystem(M, K, PORT, PORT, damping=G))[0] == (least >= 0)
-    assert proved(FirstOrderSystem(-G, PORT, PORT, E=M))[0] == (least >= 0 or term == 0)
+    assert proved(FirstOrderSystem(-G, PORT, PORT, E=M))[0] == (least >= 0 or (term == 0 and shows_inertia()))
 
 
 def test_a_circulatory_stiffness_is_not_dissipative():
