@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import Array
-from pmsrom.dense.goal import Goal
-from pmsrom.dense.split import AXIS_TOL, Parts
 from pmsrom.interop import as_system
+from pmsrom.krylov.goal import Goal
+from pmsrom.krylov.loop import build_core
+from pmsrom.krylov.options import DEFAULT_ZERO_TOL, checked_goal, checked_solver
+from pmsrom.krylov.space import Space
+from pmsrom.linalg.arrays import Array
+from pmsrom.methods.split import AXIS_TOL, Parts
 from pmsrom.model.certificate import pairs
 from pmsrom.model.report import Row, counted, listed, ports, table
-from pmsrom.options import DEFAULT_ZERO_TOL, checked_goal, checked_solver
+from pmsrom.parallel.collective import agreed
+from pmsrom.parallel.runtime import Clock, resource_limits
+from pmsrom.spectrum.axis import AxisSolver
+from pmsrom.spectrum.band import band_spectrum
+from pmsrom.spectrum.separation import Separation
 from pmsrom.systems import System
-
-if TYPE_CHECKING:
-    from pmsrom.krylov.space import Space
-    from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.systems.pencil import Pencil
+from pmsrom.systems.shifted import ShiftedSolver
 
 # The core of a rough model of this order shows the lowest modes.
 ORDER, TOL = 24, 1e-3
@@ -127,38 +132,26 @@ def inspect(
         InputError: An option is wrong, or a port touches a null space of the whole pencil.
         ComputationError: A solve failed.
     """
-    from pmsrom.parallel.collective import agreed
-    from pmsrom.parallel.pencil import Pencil
-    from pmsrom.parallel.runtime import Clock, guest
-    from pmsrom.parallel.shifted import ShiftedSolver
-
     system, prefix = as_system(system), f"{options_prefix}pmsrom_"
     goal = agreed(system.comm, lambda: checked_goal(ORDER, TOL, band, None, axis_tol, zero_tol, True))
-    with guest(system.comm):
+    with resource_limits(system.comm):
         pencil = Pencil(system, prefix, goal.band[1] if goal.band else None, tidy=True)
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", Clock()) as shifted:
             return (_in_band if goal.band else _at_ports)(shifted, goal)
 
 
 def _at_ports(solver: ShiftedSolver, goal: Goal) -> Inspection:
-    from pmsrom.krylov.loop import grow
-    from pmsrom.parallel.collective import on_root
-    from pmsrom.spectrum.axis import AxisSolver
-
     axis = AxisSolver(solver, goal)
-    grown, evidence = axis.finish(grow(solver, goal, visit=axis.visit))
+    subspaces = axis.subspaces(build_core(solver, goal, visit=axis.visit))
 
-    def poles() -> Inspection:
-        found = axis.separation
+    def poles(found: Separation) -> Inspection:
         close = np.r_[found.linear.close, found.parts.close_to_zero]
-        return _inspection(grown.space, found.parts, close, (*evidence.notes, *found.notes))
+        return _inspection(subspaces.core.space, found.parts, close, (*subspaces.notes, *found.notes))
 
-    return on_root(solver.pencil.layout.comm, poles)
+    return subspaces.separation.share(poles)
 
 
 def _in_band(solver: ShiftedSolver, goal: Goal) -> Inspection:
-    from pmsrom.spectrum.band import band_spectrum
-
     found = band_spectrum(solver, goal)
     whole = _inspection(found.space, found.parts, found.near_zero, found.notes)
     inside = {

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import importlib
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import scipy.sparse as sp
 
 from pmsrom.errors import DependencyError, InputError
+from pmsrom.model import ReducedModel
 from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
-
-if TYPE_CHECKING:
-    from pmsrom.model import ReducedModel
 
 __all__ = ["as_system", "to_control", "to_pymor", "to_scipy"]
 

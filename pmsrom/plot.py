@@ -8,18 +8,16 @@ from __future__ import annotations
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import Array
 from pmsrom.atomic import replacing
 from pmsrom.errors import DependencyError, InputError
+from pmsrom.linalg.arrays import Array
 from pmsrom.model import ReducedModel
-
-if TYPE_CHECKING:
-    from pmsrom.model.simulation import Run
-    from pmsrom.verification import Verification
+from pmsrom.model.simulation import Run
+from pmsrom.verification import Verification
 
 __all__ = ["energy", "errors", "overview", "poles", "response", "save", "simulation"]
 

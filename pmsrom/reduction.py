@@ -7,13 +7,23 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pmsrom.dense.ladder import climb
-from pmsrom.dense.split import AXIS_TOL
-from pmsrom.errors import ToleranceError
 from pmsrom.interop import as_system
+from pmsrom.krylov.loop import SampledCore, build_core
+from pmsrom.krylov.options import DEFAULT_ZERO_TOL, checked_goal, checked_solver
+from pmsrom.methods.split import AXIS_TOL
 from pmsrom.model import ReducedModel
-from pmsrom.options import DEFAULT_ZERO_TOL, checked_goal, checked_solver
+from pmsrom.parallel.collective import agreed, on_root
+from pmsrom.parallel.runtime import Clock, resource_limits
+from pmsrom.spectrum.axis import AxisSolver
+from pmsrom.spectrum.separation import Separation
 from pmsrom.systems import System
+from pmsrom.systems.pencil import Pencil
+from pmsrom.systems.shifted import ShiftedSolver
+from pmsrom.truncation.budget import Truncations, share_order
+from pmsrom.truncation.certification import Models
+from pmsrom.truncation.marginal import symplectic_truncations
+from pmsrom.truncation.parts import split
+from pmsrom.truncation.stable import inner_product_truncations
 
 _log = logging.getLogger("pmsrom")
 
@@ -32,49 +42,57 @@ def reduce(
     options_prefix: str = "",
     progress: Callable[[str], object] | None = None,
 ) -> ReducedModel:
-    """Reduce `system` to at most `order` states, or to the fewest whose estimated error is below `tol`. Collective.
+    """Reduce a system to a small model that has its structure. Collective.
 
-    The error is measured over `band` (rad/s), over times up to `horizon`, or else at all frequencies. Poles with a
-    damping ratio below `axis_tol` are undamped, and motions with a stiffness ratio below `zero_tol` are rigid. An
-    unstable system is an error unless `keep_unstable`.
+    Args:
+        system: A first- or second-order system, or a model of pyMOR, python-control or scipy.signal.
+        order: The most states that the model may have.
+        tol: Take the fewest states whose estimated relative error is below this. Give `order`, `tol` or both.
+        band: (low, high) in rad/s, where the error counts. By default it counts at all frequencies.
+        horizon: The time up to which the error counts.
+        axis_tol: Poles with a damping ratio below this are undamped.
+        zero_tol: Motions with a stiffness ratio below this are rigid. The precision of the data may raise the default.
+        keep_unstable: Keep unstable poles whole, where they would otherwise be an error.
+        solver: "auto", "direct", "iterative", or a function that returns a KSP for shift E - A, or for
+            shift² M + shift G + K.
+        options_prefix: Goes before the PETSc prefixes, which all start with `pmsrom_`.
+        progress: Is called on rank 0 with a line for each step. The logger "pmsrom" gets the same lines.
 
-    `solver` is "auto", "direct", "iterative", or a function that returns a KSP for shift * E - A or
-    shift^2 M + shift G + K. PETSc options are read under `options_prefix` + "pmsrom_". `progress` is called with a
-    line for each step on rank 0, which logs them to the logger "pmsrom" too.
+    Returns:
+        The reduced model, which prints as a report.
+
+    Raises:
+        InputError: An option is wrong, or the system has no response.
+        OrderError: The states that must be kept do not fit `order`.
+        UnstableError: The system is unstable, and `keep_unstable` is not set.
+        ToleranceError: `tol` is out of reach. The error holds the best model.
+        ComputationError: A solve failed.
     """
-    from pmsrom.assembly import Assembler
-    from pmsrom.krylov.loop import grow
-    from pmsrom.parallel.collective import agreed, on_root
-    from pmsrom.parallel.pencil import Pencil
-    from pmsrom.parallel.runtime import Clock, guest
-    from pmsrom.parallel.shifted import ShiftedSolver
-    from pmsrom.spectrum.axis import AxisSolver
-
     system, clock, prefix = as_system(system), Clock(), f"{options_prefix}pmsrom_"
     goal = agreed(system.comm, lambda: checked_goal(order, tol, band, horizon, axis_tol, zero_tol, keep_unstable))
 
     def report(line: str) -> None:
         on_root(system.comm, partial(_announce, line, progress))
 
-    with guest(system.comm):
+    with resource_limits(system.comm):
         pencil = Pencil(system, prefix, goal.band[1] if goal.band else None, use_energy=not callable(solver), tidy=True)
-        with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", clock) as shifted:
-            axis = AxisSolver(shifted, goal)
-            grown = grow(shifted, goal, report, axis.visit)
+        with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", clock) as solves:
+            spectrum = AxisSolver(solves, goal)
+            core = build_core(solves, goal, report, spectrum.visit)
             report("splitting the core")
-            grown, evidence = axis.finish(grown)
+            subspaces = spectrum.subspaces(core)
         report("reducing its parts")
-        assembler = Assembler(
-            grown, evidence, shifted, lambda: climb(grown.core, axis.separation, grown.goal, grown.error, grown.samples)
-        )
-        rom = assembler.model(goal.limit, goal.tol)
-    if goal.tol and rom.error is not None and rom.error > goal.tol:
-        raise ToleranceError(
-            f"tol = {goal.tol:g} cannot be met: the best estimate reached is {rom.error:.1e}, at order {rom.order}. "
-            + assembler.advice,
-            rom,
-        )
-    return rom
+        with clock("dense"):
+            truncations = subspaces.separation.then(partial(algorithm_1, subspaces.core))
+        return Models(subspaces, truncations, solves).meeting(goal)
+
+
+def algorithm_1(core: SampledCore, separation: Separation) -> Truncations:
+    """Split, reduce each part by the projection that keeps its structure, and share the order between them."""
+    parts = split(core, separation)
+    marginal = symplectic_truncations(parts)
+    stable = inner_product_truncations(parts)
+    return share_order(parts, marginal, stable)
 
 
 def _announce(line: str, progress: Callable[[str], object] | None) -> None:

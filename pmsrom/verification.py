@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import EPS, Array, real_array
-from pmsrom.dense.goal import RESONANT, sizes
 from pmsrom.errors import InputError
 from pmsrom.interop import as_system
+from pmsrom.krylov.goal import RESONANT, sizes
+from pmsrom.krylov.options import checked_solver
+from pmsrom.linalg.arrays import EPS, Array, real_array
 from pmsrom.model import ReducedModel
 from pmsrom.model.report import MEASURES, table
-from pmsrom.options import checked_solver
 from pmsrom.systems import System
+from pmsrom.systems.response import full_response, responses_with_rounding
 
 # Each frequency costs a factorisation.
 COUNT = 12
@@ -99,8 +100,6 @@ def verify(
         InputError: The two models' ports differ, or `omega` is empty.
         ComputationError: The system has a pole at one of `omega`, or a solve failed.
     """
-    from pmsrom.parallel.response import full_response, responses_with_rounding
-
     system, certificate = as_system(system), rom.certificate
     ports = system.size if system.Ct is None else system.Ct.shape[1], system.B.shape[1]
     if system.Ct is None and not len(rom.C):

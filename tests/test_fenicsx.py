@@ -16,7 +16,7 @@ from ufl import dx, grad, inner
 import pmsrom
 from pmsrom import fenicsx
 from pmsrom.fenicsx import Point
-from pmsrom.parallel.basis_file import load_basis, save_basis
+from pmsrom.parallel import Basis
 
 complex_build = pytest.mark.skipif(PETSc.ScalarType is not np.complex128, reason="needs a complex build")
 
@@ -337,8 +337,8 @@ def test_a_basis_saved_on_all_ranks_is_the_same_field_on_one(comm, shared_path, 
         return fenicsx.second_order_system(*laplace(space), bcs=[clamp(space, left, np.zeros(shape))], q0=start)
 
     shared, alone = system_on(comm), system_on(MPI.COMM_SELF)
-    save_basis(shared.q0, shared_path / "basis.npy", fenicsx.numbering(shared))
-    loaded = load_basis(shared_path / "basis.npy", alone.layout, fenicsx.numbering(alone))
+    Basis.save(shared.q0, shared_path / "basis.npy", fenicsx.numbering(shared))
+    loaded = Basis.load(shared_path / "basis.npy", alone.layout, fenicsx.numbering(alone))
     assert loaded.local == pytest.approx(alone.q0.local)
 
 

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from typing import Any, NoReturn
 
 from pmsrom.atomic import check_writable
-from pmsrom.dense.split import AXIS_TOL
 from pmsrom.errors import InputError
-from pmsrom.options import DEFAULT_ZERO_TOL, SOLVERS
+from pmsrom.krylov.options import DEFAULT_ZERO_TOL, SOLVERS
+from pmsrom.methods.split import AXIS_TOL
 
 
 class Parser(argparse.ArgumentParser):

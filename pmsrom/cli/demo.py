@@ -9,6 +9,8 @@ import pmsrom
 from pmsrom import plot
 from pmsrom.cli.arguments import add_command, check_outputs, count
 from pmsrom.cli.console import Console
+from pmsrom.examples import driven_heat
+from pmsrom.parallel.collective import on_root
 
 EXAMPLES = """
   mpiexec -n 2 pmsrom demo
@@ -28,9 +30,6 @@ def register(commands: Any) -> None:
 
 
 def run(options: Namespace, console: Console, comm: Any) -> None:
-    from pmsrom.examples import driven_heat
-    from pmsrom.parallel.collective import on_root
-
     on_root(comm, lambda: check_outputs([options.output, options.save], []))
     on_root(comm, lambda: plot.picture_format(options.output))
     with console.progress() as show:

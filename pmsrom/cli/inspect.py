@@ -9,6 +9,7 @@ import pmsrom
 from pmsrom.cli import sources
 from pmsrom.cli.arguments import add_band, add_command, add_decisions, band, decisions
 from pmsrom.cli.console import Console
+from pmsrom.io.distributed import load_system
 
 EXAMPLES = """
   pmsrom inspect model.mat
@@ -31,8 +32,6 @@ def check(options: Namespace) -> None:
 
 
 def run(options: Namespace, console: Console, comm: Any) -> None:
-    from pmsrom.parallel.files import load_system
-
     with console.progress() as show:
         show("reading the model")
         system = load_system(sources.request(options), comm, probe=True)

@@ -10,6 +10,7 @@ import threading
 from typing import Any
 
 from pmsrom.errors import InputError
+from pmsrom.parallel.runtime import MPI, PETSc
 
 RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
 # PETSc reads these as it ends, which is after the check for unused options.
@@ -39,16 +40,12 @@ def start_petsc(options: list[str]) -> Any:
             petsc4py.init(["pmsrom", *options])
         except RuntimeError as error:
             raise InputError(f"PETSc could not start with the options '{' '.join(options)}'") from error
-    from pmsrom.parallel.runtime import MPI
-
     restore_signals()
     return MPI.COMM_WORLD
 
 
 def unused(options: list[str]) -> list[str]:
     """The options that nothing asked for, where this petsc4py can tell."""
-    from pmsrom.parallel.runtime import PETSc
-
     database = PETSc.Options()
     if not hasattr(database, "used"):
         return []

@@ -11,6 +11,8 @@ from pmsrom.cli import sources
 from pmsrom.cli.arguments import add_band, add_command, add_decisions, band, check_outputs, count, decisions, positive
 from pmsrom.cli.console import Console
 from pmsrom.errors import ComputationError, Error, InputError
+from pmsrom.io.distributed import load_system
+from pmsrom.parallel.collective import on_root
 
 EXAMPLES = """
   mpiexec -n 4 pmsrom reduce model.mat --order 40 -o rom.npz
@@ -52,9 +54,6 @@ def check(options: Namespace) -> None:
 
 
 def run(options: Namespace, console: Console, comm: Any) -> None:
-    from pmsrom.parallel.collective import on_root
-    from pmsrom.parallel.files import load_system
-
     request = sources.request(options)
     on_root(comm, lambda: check_outputs([options.output, options.plot], sources.paths(request)))
     if options.plot:

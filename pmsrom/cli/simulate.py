@@ -10,7 +10,6 @@ import numpy as np
 
 import pmsrom
 from pmsrom import plot
-from pmsrom.arrays import Array
 from pmsrom.atomic import replacing
 from pmsrom.cli.arguments import add_command, add_saved_model, check_outputs, count, positive
 from pmsrom.cli.console import Console
@@ -19,6 +18,7 @@ from pmsrom.errors import ComputationError, InputError
 from pmsrom.io import read_matrix
 from pmsrom.io.formats import split_source
 from pmsrom.io.stored import check_memory
+from pmsrom.linalg.arrays import Array
 from pmsrom.model.simulation import SCHEMES, Run
 
 EXAMPLES = """

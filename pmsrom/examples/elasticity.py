@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pmsrom.examples.grid import Grid, Line, check_count
+from pmsrom.parallel.shares import Rows
 from pmsrom.systems import SecondOrderSystem
 
 # SI units. Unequal sides keep the frequencies apart.
@@ -29,8 +30,6 @@ def elastic_block(cells: int, free: bool = True, comm: Any = None) -> SecondOrde
     3 (cells + 1)^3 unknowns and six rigid motions; otherwise the face x = 0 is clamped and its unknowns
     are removed. K has block size 3 and carries the rigid motions as its near null space, for multigrid.
     """
-    from pmsrom.parallel.assembly import Rows
-
     check_count("cells", cells, 1)
     lines = [Line(cells, side, clamped=axis == 0 and not free) for axis, side in enumerate(SIDES)]
     rows = Rows(prod(len(line.nodes) for line in lines), comm, block_size=3)

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from pmsrom.examples.grid import Grid, Line, check_count
+from pmsrom.parallel.shares import Rows
 from pmsrom.systems import FirstOrderSystem
-
-if TYPE_CHECKING:
-    from pmsrom.parallel.assembly import Rows
 
 SPOT_WIDTH = 0.1
 
@@ -66,8 +64,6 @@ def driven_heat(points: int, dimension: int, comm: Any = None) -> FirstOrderSyst
 
 def _unit_box(points: int, dimension: int, extra: int, comm: Any) -> tuple[Rows, Grid]:
     """This rank's rows and nodes, when `extra` states follow the nodes."""
-    from pmsrom.parallel.assembly import Rows
-
     check_count("points", points, 2)
     check_count("dimension", dimension, 1, 3)
     nodes = points**dimension

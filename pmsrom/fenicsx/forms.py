@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import real_array
 from pmsrom.errors import InputError
 from pmsrom.fenicsx import versions
 from pmsrom.fenicsx.points import Point, assemble_point
 from pmsrom.fenicsx.unknowns import FreeUnknowns
 from pmsrom.fenicsx.versions import dolfinx, ufl
+from pmsrom.linalg.arrays import real_array
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import together
 from pmsrom.parallel.runtime import Mat, PETSc

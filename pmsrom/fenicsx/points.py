@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import real_array
 from pmsrom.errors import InputError
 from pmsrom.fenicsx import versions
 from pmsrom.fenicsx.versions import dolfinx
+from pmsrom.linalg.arrays import real_array
 from pmsrom.parallel.collective import together
 
 # In cell widths: admits a boundary point whose coordinates were typed to about eight digits.

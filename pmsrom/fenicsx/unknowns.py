@@ -13,8 +13,8 @@ import numpy as np
 from pmsrom.errors import InputError
 from pmsrom.fenicsx import versions
 from pmsrom.fenicsx.versions import dolfinx
-from pmsrom.parallel.basis import Layout
 from pmsrom.parallel.collective import together
+from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.runtime import MPI, Mat, PETSc, Vec
 
 

@@ -5,14 +5,11 @@ from __future__ import annotations
 import os
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pmsrom.atomic import replacing
 from pmsrom.errors import InputError
 from pmsrom.io import market, matlab, petsc
-
-if TYPE_CHECKING:
-    from pmsrom.model import ReducedModel
+from pmsrom.model import ReducedModel
 
 FORMATS = ("mat", "mtx", "petsc", "petsc64", "petsc-complex", "petsc64-complex")
 EQUATIONS = "x' = A x + B u, y = C x + D u, x(0) = x0"

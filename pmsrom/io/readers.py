@@ -5,16 +5,15 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from pmsrom.errors import InputError
+from pmsrom.io.distributed import load_system
 from pmsrom.io.entries import mirrored, sides
 from pmsrom.io.formats import Files
 from pmsrom.io.roles import Request
 from pmsrom.io.stored import Hints, Matrix
-
-if TYPE_CHECKING:
-    from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
+from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
 
 Source: TypeAlias = str | os.PathLike[str]
 Decimal: TypeAlias = Literal["point", "comma"] | None
@@ -70,8 +69,6 @@ def read_system(
     Each source is `FILE` or `FILE:VARIABLE`, and overrides the model file's variable of that role.
     `input_rows` and `output_rows` count from 1, as the files do. What was assumed is in `system.notes`.
     """
-    from pmsrom.parallel.files import load_system
-
     given = {"A": A, "E": E, "M": M, "K": K, "damping": damping, "B": B, "C": C, "C_velocity": C_velocity}
     given |= {"D": D, "x0": x0, "q0": q0, "v0": v0, "energy": energy}
     sources = {role: _paths(role, source) for role, source in given.items() if source is not None}

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.arrays import Array
-from pmsrom.dense.core import Core, Side
-from pmsrom.dense.goal import sizes
+from pmsrom.krylov.core import Core, Side
+from pmsrom.krylov.goal import sizes
+from pmsrom.linalg.arrays import Array
 
 # Right-hand sides in one block solve, per side.
 WIDEST = 16

@@ -9,19 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from pmsrom.dense.core import Core
-from pmsrom.dense.goal import Goal
-from pmsrom.dense.samples import Sample
+from pmsrom.krylov.core import Core
 from pmsrom.krylov.directions import directions
+from pmsrom.krylov.goal import Goal
 from pmsrom.krylov.monitor import Monitor
+from pmsrom.krylov.samples import Sample
 from pmsrom.krylov.sampling import Solution
 from pmsrom.krylov.shifts import Shifts
 from pmsrom.krylov.space import Space
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import on_root
 from pmsrom.parallel.orthogonal import orthonormalise
-from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.parallel.solver import UnsolvedError
+from pmsrom.systems.shifted import ShiftedSolver
 
 # A system of at most this many first-order states is its own core.
 OWN_CORE = 400
@@ -30,7 +30,7 @@ LOOSEST_SOLVE, TIGHTEST_SOLVE = 1e-4, 1e-6
 
 
 @dataclass(frozen=True)
-class Grown:
+class SampledCore:
     """A core with its basis and `samples`, for a `goal` that may have gained a band.
 
     `error` estimates the core's error, and `residual` is the largest product of its two relative residuals.
@@ -45,12 +45,12 @@ class Grown:
     converged: bool = True
 
 
-def grow(
+def build_core(
     solver: ShiftedSolver,
     goal: Goal,
     report: Callable[[str], None] = lambda line: None,
     visit: Callable[[Space, Monitor], None] = lambda space, monitor: None,
-) -> Grown:
+) -> SampledCore:
     """Build the core of the solver's pencil. Collective.
 
     Args:
@@ -69,7 +69,7 @@ def grow(
     pencil, goal = solver.pencil, replace(goal, precision=solver.pencil.precision)
     if pencil.layout.size * pencil.degree <= OWN_CORE:
         space = Space(pencil, whole=True)
-        return Grown(space, space.core(), goal, [], pencil.boundary.compliance)
+        return SampledCore(space, space.core(), goal, [], pencil.boundary.compliance)
 
     report("factorising at the bottom of the range")
     shifts = Shifts(solver)
@@ -91,7 +91,7 @@ def grow(
         report(f"core of {space.size} vectors, with a sample at {samples[-1].point:.3g}")
     error, residual = monitor.estimate()
     error += pencil.boundary.compliance
-    return Grown(space, space.core(), monitor.goal, samples, error, residual, monitor.converged)
+    return SampledCore(space, space.core(), monitor.goal, samples, error, residual, monitor.converged)
 
 
 def _join(space: Space, solution: Solution) -> Sample:

@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from pmsrom.arrays import Array
-from pmsrom.dense.core import Core
-from pmsrom.dense.goal import Goal
-from pmsrom.dense.samples import TYPICAL, Sample
 from pmsrom.errors import ComputationError
+from pmsrom.krylov.core import Core
+from pmsrom.krylov.goal import Goal
 from pmsrom.krylov.ranges import RESOLVED, narrowed, rings
 from pmsrom.krylov.review import Review, SchurCore, between_peaks, review
+from pmsrom.krylov.samples import TYPICAL, Sample
 from pmsrom.krylov.space import Space
+from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.collective import on_root
 from pmsrom.parallel.runtime import Clock
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from pmsrom.dense.goal import RESONANT, Goal
-from pmsrom.dense.ladder import MANY_MODES, range_for
+from pmsrom.krylov.goal import RESONANT, Goal
 from pmsrom.krylov.review import Review, SchurCore, between_peaks
+from pmsrom.linalg.arrays import Array
 
+# From this many undamped frequencies on, a model that cannot hold them all gets a range rather than an error.
+MANY_MODES = 6
 # A range is chosen as if for this order where only a tolerance is given.
 USUAL_ORDER = 60
 # Below this product of residuals, the core's poles are the system's to about five digits.
@@ -43,3 +45,11 @@ def narrowed(goal: Goal, now: SchurCore, found: Review, filled: float) -> Goal:
     if filled > CROWDED and (ratios < RESONANT).sum() > order / 2 and residual.max() > 1:
         return goal.within(0.9 * reached, pointwise=False)
     return goal
+
+
+def range_for(frequencies: Array, spare: int) -> float:
+    """The top of a band whose modes take half of `spare` states, halfway into a gap between frequencies."""
+    count = max(1, min(spare // 4, 20, len(frequencies) - 1))
+    gaps = np.flatnonzero(np.diff(frequencies) > 0.01 * frequencies[:-1])
+    last = gaps[gaps < count].max(initial=-1)
+    return float(frequencies[last : last + 2].mean() if last >= 0 else frequencies[0] / 2)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.arrays import EPS, Array
-from pmsrom.dense.core import Core, Linearisation, Side, linearise, times_each
-from pmsrom.dense.goal import Goal, Grid, combinations, error_scale, evenly, probe_columns, sizes
-from pmsrom.dense.gramians import real_factor
-from pmsrom.dense.resolvent import Resolvent, solve
-from pmsrom.dense.staircase import zero_chain
 from pmsrom.errors import ComputationError
+from pmsrom.krylov.core import Core, Linearisation, Side, linearise, times_each
+from pmsrom.krylov.goal import Goal, Grid, combinations, error_scale, evenly, probe_columns, sizes
+from pmsrom.linalg.arrays import EPS, Array
+from pmsrom.linalg.matrices import real_factor
+from pmsrom.linalg.resolvent import Resolvent, solve
+from pmsrom.linalg.staircase import zero_chain
 
 # Frequencies per decade, and port combinations at each.
 DENSITY, WIDTH = 6, 4

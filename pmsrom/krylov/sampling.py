@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.linalg import norm
 
-from pmsrom.arrays import Array
-from pmsrom.dense.core import at
-from pmsrom.dense.goal import combinations
-from pmsrom.dense.samples import Sample, port_columns
+from pmsrom.krylov.core import at
+from pmsrom.krylov.goal import combinations
+from pmsrom.krylov.samples import Sample, port_columns
+from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import require_finite, total
 from pmsrom.parallel.orthogonal import orthonormalise
-from pmsrom.parallel.pencil import Pencil
-from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.systems.pencil import Pencil
+from pmsrom.systems.shifted import ShiftedSolver
 
 # The relative residual at which an iterative solve counts as a true response.
 TIGHT_SOLVE = 1e-8

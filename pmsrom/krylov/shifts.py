@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmsrom.arrays import EPS
-from pmsrom.dense.goal import OFFSET, Goal
+from pmsrom.krylov.goal import OFFSET, Goal
 from pmsrom.krylov.monitor import NOISY, Monitor
 from pmsrom.krylov.sampling import Solution, solve_loads
-from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.linalg.arrays import EPS
 from pmsrom.parallel.solver import UnsolvedError
+from pmsrom.systems.shifted import ShiftedSolver
 
 # At the first shift the highest term weighs this much beside the lowest, so a free body keeps half of its digits.
 LIGHTEST = 1e-8

@@ -9,16 +9,16 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from pmsrom.arrays import Array
-from pmsrom.dense.core import Core, Side
-from pmsrom.dense.nullspace import NULL, NullSpace
-from pmsrom.dense.split import ZERO_TOL
+from pmsrom.krylov.core import Core, Side
 from pmsrom.krylov.directions import Direction
-from pmsrom.parallel.basis import Basis, local_inner
+from pmsrom.linalg.arrays import Array
+from pmsrom.methods.split import ZERO_TOL
+from pmsrom.parallel.basis import Basis, local_inner, random_block
 from pmsrom.parallel.collective import largest, on_root, require_finite, total
 from pmsrom.parallel.operator import Operator
 from pmsrom.parallel.orthogonal import DEPENDENT, decompose, significant
-from pmsrom.parallel.pencil import Pencil
+from pmsrom.systems.nullspace import NULL, NullSpace
+from pmsrom.systems.pencil import Pencil
 
 # Rows of the sketch. Lengths then come out within about a fifth, and 16 directions can be told apart.
 SKETCH = 96
@@ -31,7 +31,7 @@ class Space:
         """With `whole` it takes every unknown. `singular` says that the pencil has a null space at every shift."""
         self.pencil, self.exact, self.singular = pencil, whole, singular
         layout, powers = pencil.layout, range(pencil.degree + 1)
-        row, weight = layout.noise(2, seed=2).local.T
+        row, weight = random_block(layout, 2, seed=2).local.T
         entries = (
             np.copysign(0.5 + 0.9 * abs(weight), weight),
             ((row + 1) / 2 * SKETCH).astype(int),

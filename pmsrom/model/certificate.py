@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import Array
+from pmsrom.linalg.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -6,24 +6,27 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.arrays import Array, real_array
-from pmsrom.dense.resolvent import eigenvalues, response
-from pmsrom.dense.statespace import block_diagonal, rotations
 from pmsrom.errors import InputError
+from pmsrom.linalg.arrays import Array, real_array
+from pmsrom.linalg.matrices import block_diagonal, rotations
+from pmsrom.linalg.resolvent import eigenvalues, response
+from pmsrom.methods.assembly import Assembly
+from pmsrom.methods.tall import gather
 from pmsrom.model import report, simulation, storage
 from pmsrom.model.certificate import Certificate, pairs
 from pmsrom.model.sizes import Sizes
-
-if TYPE_CHECKING:
-    from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.collective import on_root
 
 # Frequencies evaluated at once, which bounds the memory of the work arrays.
 _CHUNK = 2048
+# Where the whole state is the output, C is the gathered trial basis only up to this many unknowns.
+MOST_GATHERED = 200_000
 
 
 @dataclass(frozen=True)
@@ -219,8 +222,6 @@ class ReducedModel:
         write = partial(storage.write, path, matrices, self.sizes, self.certificate)
         if self._bases is None or isinstance(self._bases.trial, np.ndarray):
             return write()
-        from pmsrom.parallel.collective import on_root
-
         return on_root(self._bases.trial.layout.comm, write)
 
     def as_dict(self) -> dict[str, Any]:
@@ -240,6 +241,23 @@ class ReducedModel:
 
     def __repr__(self) -> str:
         return f"<ReducedModel: order {self.order}, {self.B.shape[1]} inputs, {len(self.C)} outputs>"
+
+
+def from_assembly(
+    assembly: Assembly, bases: Bases, D: Array | None, x0: Array | None, certificate: Certificate | None = None
+) -> ReducedModel:
+    """The model with these blocks. Without outputs, the state is the output if every rank can hold it. Collective."""
+    whole = assembly.whole
+    if whole.Ct is not None:
+        C = whole.C
+    elif bases.trial.shape[0] <= MOST_GATHERED:
+        C, D = gather(bases.trial), None if bases.static is None else gather(bases.static)
+    else:
+        C, D = np.zeros((0, whole.order)), None
+    sizes = Sizes(**assembly.sizes)
+    return ReducedModel(
+        whole.A, whole.B, C, D, x0, sizes=sizes, energy=assembly.energy, certificate=certificate, bases=bases
+    )
 
 
 def load(path: str | os.PathLike[str]) -> ReducedModel:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pmsrom.arrays import Array
+from pmsrom.linalg.arrays import Array
 from pmsrom.model.certificate import Certificate
 
 WIDTH, LABEL, MOST_LISTED = 100, 16, 12

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.arrays import EPS, Array, real_array
 from pmsrom.errors import InputError
+from pmsrom.linalg.arrays import EPS, Array, real_array
 
 SCHEMES = ("exact", "midpoint")
 

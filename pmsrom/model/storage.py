@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import Array
 from pmsrom.atomic import replacing
 from pmsrom.errors import Error, InputError
+from pmsrom.linalg.arrays import Array
 from pmsrom.model.certificate import Certificate
 from pmsrom.model.sizes import Sizes
 

@@ -4,69 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from pmsrom.arrays import Array, real_array
 from pmsrom.errors import InputError
+from pmsrom.linalg.arrays import Array, real_array
+from pmsrom.parallel.basis_file import load_rows, save_rows
 from pmsrom.parallel.collective import together, total
-from pmsrom.parallel.runtime import MPI, Comm, Mat, PETSc, Vec
+from pmsrom.parallel.layout import Layout
+from pmsrom.parallel.runtime import Mat, PETSc, Vec
 
 # Multiplications up to which OpenBLAS uses its kernels for small matrices.
 SMALL_PRODUCT = 600_000
-
-
-@dataclass(frozen=True)
-class Layout:
-    """This rank owns the rows from `start` up to `stop`, of `size` in all."""
-
-    comm: Comm
-    start: int
-    stop: int
-    size: int
-    # PETSc frees its inner communicator with the last object on it, so a layout taken from a matrix holds one.
-    anchor: Any = field(default=None, compare=False, repr=False)
-
-    @classmethod
-    def even(cls, comm: Comm | None, size: int) -> Layout:
-        """Nearly equal shares, as PETSc decides them. The default communicator is PETSc's world."""
-        comm = PETSc.COMM_WORLD if comm is None else comm
-        comm = comm if isinstance(comm, MPI.Comm) else comm.tompi4py()
-        share, extra = divmod(size, comm.size)
-        start = comm.rank * share + min(comm.rank, extra)
-        return cls(comm, start, start + share + (comm.rank < extra), size)
-
-    @classmethod
-    def of(cls, mat: Mat) -> Layout:
-        """The rows of a PETSc matrix."""
-        anchor = PETSc.IS().createStride(0, comm=mat.getComm())
-        start, stop = mat.getOwnershipRange()
-        return cls(anchor.getComm().tompi4py(), start, stop, mat.getSize()[0], anchor)
-
-    @property
-    def count(self) -> int:
-        return self.stop - self.start
-
-    @property
-    def sizes(self) -> tuple[int, int]:
-        return self.count, self.size
-
-    def widened(self, factor: int) -> Layout:
-        """The layout with so many entries in place of each row."""
-        return Layout(self.comm, factor * self.start, factor * self.stop, factor * self.size, self.anchor)
-
-    def noise(self, columns: int, seed: int = 0) -> Basis:
-        """Entries uniform in (-1, 1) that do not depend on the number of ranks (SplitMix64 of the position)."""
-        position = np.arange(self.start, self.stop, dtype=np.uint64)[:, None] * np.uint64(columns)
-        bits = (position + np.arange(columns, dtype=np.uint64) + np.uint64((seed << 44) + 1)) * np.uint64(
-            0x9E3779B97F4A7C15
-        )
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-            bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-        return Basis(self, (bits >> np.uint64(11)) / 2.0**52 - 1)
 
 
 class Basis:
@@ -147,16 +99,12 @@ class Basis:
 
     def save(self, path: Any, numbering: Any = None) -> None:
         """Write a file that any number of ranks can load. Collective."""
-        from pmsrom.parallel.basis_file import save_basis
-
-        save_basis(self, path, numbering)
+        save_rows(self.layout, self.local, path, numbering)
 
     @staticmethod
     def load(path: Any, layout: Any = None, numbering: Any = None) -> Basis:
         """Read a saved basis into a system's `layout`, or evenly over a communicator. Collective."""
-        from pmsrom.parallel.basis_file import load_basis
-
-        return load_basis(path, layout, numbering)
+        return Basis(*load_rows(path, layout, numbering))
 
 
 @dataclass(frozen=True)
@@ -166,6 +114,17 @@ class _Transposed:
     def __matmul__(self, other: Any) -> Array:
         other = other if isinstance(other, Basis) else as_basis(other, self.basis.layout, "the right factor")
         return total(other.layout.comm, local_inner(self.basis.local, other.local))
+
+
+def random_block(layout: Layout, columns: int, seed: int = 0) -> Basis:
+    """Entries uniform in (-1, 1) that do not depend on the number of ranks (SplitMix64 of the position)."""
+    position = np.arange(layout.start, layout.stop, dtype=np.uint64)[:, None] * np.uint64(columns)
+    bits = (position + np.arange(columns, dtype=np.uint64) + np.uint64((seed << 44) + 1)) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return Basis(layout, (bits >> np.uint64(11)) / 2.0**52 - 1)
 
 
 def local_inner(left: Array, right: Array) -> Array:

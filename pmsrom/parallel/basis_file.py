@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import real_array
 from pmsrom.atomic import replacing
 from pmsrom.errors import InputError
-from pmsrom.parallel.basis import Basis, Layout
+from pmsrom.linalg.arrays import real_array
 from pmsrom.parallel.collective import on_root, together
+from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.runtime import MPI, Comm, PETSc
 
 # Rank 0 holds this many entries at a time (32 MB), however large the basis is.
@@ -21,26 +21,26 @@ SLAB_ENTRIES = 2**22
 STORED_TYPE = np.dtype("<f8")
 
 
-def save_basis(basis: Basis, path: str | os.PathLike[str], numbering: Any = None) -> None:
-    """Write `basis` as an n x k array. An existing file is replaced whole or not at all. Collective.
+def save_rows(layout: Layout, local: np.ndarray, path: str | os.PathLike[str], numbering: Any = None) -> None:
+    """Write every rank's `local` rows as one array. An existing file is replaced whole or not at all. Collective.
 
     This rank's i-th row becomes row `numbering[i]` of the file. Give it where the order of the unknowns depends on the
     number of ranks, as it does in a DMDA or a DOLFINx mesh.
     """
-    comm = basis.layout.comm
-    slabs = _gather_slabs(basis, _file_rows(basis.layout, numbering))
+    comm = layout.comm
+    slabs = _gather_slabs(layout, local, _file_rows(layout, numbering))
     with together(comm):
         try:
             if comm.rank == 0:
-                _write(Path(path), basis.shape, slabs)
+                _write(Path(path), (layout.size, local.shape[1]), slabs)
         finally:
             # The other ranks go on sending after a write has failed.
             for _ in slabs:
                 pass
 
 
-def load_basis(path: str | os.PathLike[str], layout_or_comm: Any = None, numbering: Any = None) -> Basis:
-    """Read a basis that `save_basis` wrote on any number of ranks. Every rank reads its own rows. Collective.
+def load_rows(path: str | os.PathLike[str], layout_or_comm: Any, numbering: Any) -> tuple[Layout, np.ndarray]:
+    """Read what `save_rows` wrote on any number of ranks. Every rank reads its own rows. Collective.
 
     The rows are split as in a `Layout` or a `Mat`, or evenly over a communicator, by default PETSc's world.
     This rank's i-th row is row `numbering[i]` of the file.
@@ -56,7 +56,7 @@ def load_basis(path: str | os.PathLike[str], layout_or_comm: Any = None, numberi
     rows = _file_rows(layout, numbering)
     with together(comm):
         local = real_array(stored[rows], f"the basis in {path}")
-    return Basis(layout, local)
+    return layout, local
 
 
 def _mpi_comm(comm: Any) -> Comm:
@@ -85,13 +85,13 @@ def _file_rows(layout: Layout, numbering: Any) -> np.ndarray:
     return rows
 
 
-def _gather_slabs(basis: Basis, rows: np.ndarray) -> Iterator[Any]:
+def _gather_slabs(layout: Layout, local: np.ndarray, rows: np.ndarray) -> Iterator[Any]:
     """Yield on rank 0 every rank's rows and values within one stretch of the file after another."""
-    size, columns = basis.shape
+    size, columns = layout.size, local.shape[1]
     height = max(1, SLAB_ENTRIES // max(1, columns))
     for start in range(0, size, height):
         inside = (start <= rows) & (rows < start + height)
-        yield basis.layout.comm.gather((rows[inside], basis.local[inside]))
+        yield layout.comm.gather((rows[inside], local[inside]))
 
 
 def _write(path: Path, shape: tuple[int, int], slabs: Iterator[Any]) -> None:

@@ -5,15 +5,16 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from pmsrom.arrays import Array
 from pmsrom.errors import ComputationError, InputError
+from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.runtime import MPI, Comm
 
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 
 def _portable(fault: Exception) -> Exception:
@@ -46,10 +47,28 @@ def on_root(comm: Comm, work: Callable[[], Result]) -> Result:
     return comm.bcast(result)
 
 
-def total(comm: Comm, local: Array | float, operation: object = MPI.SUM) -> Array:
-    """Reduce an array over the ranks."""
+class OnRoot(Generic[Result]):
+    """The result of `work`, which is too large to be worth sending and stays on rank 0. Its methods are collective."""
+
+    def __init__(self, comm: Comm, work: Callable[[], Result]) -> None:
+        self._comm = comm
+        with together(comm):
+            if comm.rank == 0:
+                self._value = work()
+
+    def then(self, work: Callable[[Result], Other]) -> OnRoot[Other]:
+        """What `work` makes of it, on rank 0 too."""
+        return OnRoot(self._comm, lambda: work(self._value))
+
+    def share(self, work: Callable[[Result], Other]) -> Other:
+        """What `work` makes of it, on every rank."""
+        return on_root(self._comm, lambda: work(self._value))
+
+
+def total(comm: Comm, local: Array | float, operation: object = None) -> Array:
+    """Reduce an array over the ranks, by default to its sum."""
     values = np.array(local, dtype=float, order="C")
-    comm.Allreduce(MPI.IN_PLACE, values, op=operation)
+    comm.Allreduce(MPI.IN_PLACE, values, op=operation or MPI.SUM)
     return values
 
 
@@ -73,3 +92,10 @@ def require_finite(reduced: Array) -> None:
     """Check the result of a reduction over the ranks, which shows a NaN on any of them to all."""
     if not np.isfinite(reduced).all():
         raise ComputationError("an operator or a solve gave values that are not finite (NaN or infinity)")
+
+
+def private_copy(comm: Comm) -> Comm:
+    """A communicator that cannot match a message of the caller's, and carries objects above 2 GB. Free it after use."""
+    from mpi4py.util import pkl5
+
+    return pkl5.Intracomm(comm.Dup())

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pmsrom.arrays import Array
 from pmsrom.errors import ComputationError
+from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.runtime import PETSc, SLEPc, Vec
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pmsrom.arrays import Array, real_array
 from pmsrom.errors import InputError
-from pmsrom.parallel.basis import Basis, Layout, dense_mat
+from pmsrom.linalg.arrays import Array, real_array
+from pmsrom.parallel.basis import Basis, dense_mat, random_block
 from pmsrom.parallel.collective import together
+from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.runtime import MPI, Comm, Mat, PETSc, Vec
 
 _AIJ = ("seqaij", "mpiaij")
@@ -169,7 +170,7 @@ def _stores_entries(mat: Mat) -> bool:
 
 def _sample(operator: Operator) -> Array:
     """The image of a real vector, which shows NaNs and complex entries of a matrix-free operator."""
-    source = operator.layout.noise(1).vec()
+    source = random_block(operator.layout, 1).vec()
     image = source.duplicate()
     operator.mat.mult(source, image)
     return np.array(image.getArray(readonly=True))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pmsrom.arrays import Array
+from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import on_root, require_finite
 from pmsrom.parallel.rows import qr

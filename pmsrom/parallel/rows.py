@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.parallel.basis import Basis, Layout
+from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import on_root
+from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.runtime import PETSc
 
 

@@ -1,4 +1,4 @@
-"""Import MPI, PETSc and SLEPc, and keep pmsrom's use of the process tidy."""
+"""Import MPI, PETSc and SLEPc on first use, and keep pmsrom's use of the process tidy."""
 
 from __future__ import annotations
 
@@ -13,21 +13,36 @@ from threadpoolctl import ThreadpoolController
 
 from pmsrom.errors import DependencyError
 
-try:
-    # mpi4py comes first: the binary stack finds its MPI library through it.
-    import mpi4py.MPI
-    import petsc4py.PETSc
-    import slepc4py.SLEPc
-except ImportError as cause:
-    raise DependencyError(
-        f"this needs mpi4py, petsc4py and slepc4py ({cause}). Use your cluster's or your distribution's builds, "
-        "or install pmsrom with the extra [binary] (Linux x86-64, Python 3.12 or later) or [petsc]"
-    ) from None
 
-# Their type stubs differ between the supported versions.
-MPI: Any = mpi4py.MPI
-PETSc: Any = petsc4py.PETSc
-SLEPc: Any = slepc4py.SLEPc
+@cache
+def _modules() -> dict[str, Any]:
+    try:
+        # mpi4py comes first: the binary stack finds its MPI library through it.
+        import mpi4py.MPI
+        import petsc4py.PETSc
+        import slepc4py.SLEPc
+    except ImportError as cause:
+        raise DependencyError(
+            f"this needs mpi4py, petsc4py and slepc4py ({cause}). Use your cluster's or your distribution's builds, "
+            "or install pmsrom with the extra [binary] (Linux x86-64, Python 3.12 or later) or [petsc]"
+        ) from None
+    return {"MPI": mpi4py.MPI, "PETSc": petsc4py.PETSc, "SLEPc": slepc4py.SLEPc}
+
+
+class _OnFirstUse:
+    """A module that is imported when it is first used, so that importing pmsrom neither needs nor starts PETSc."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        # Tools that walk a module ask its members for special names, which must not start anything.
+        if attribute.startswith("__"):
+            raise AttributeError(attribute)
+        return getattr(_modules()[self._name], attribute)
+
+
+MPI, PETSc, SLEPc = (_OnFirstUse(name) for name in ("MPI", "PETSc", "SLEPc"))
 
 Comm = Any
 Mat = Any
@@ -46,7 +61,7 @@ def ranks_on_node(comm: Comm) -> int:
 
 
 @contextmanager
-def guest(comm: Comm) -> Iterator[None]:
+def resource_limits(comm: Comm) -> Iterator[None]:
     """Run with no more BLAS threads than this rank has cores, and free the PETSc objects that Python let go of."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     # Other communicators may be at work on the same machine, and cannot be asked.

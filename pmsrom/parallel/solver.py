@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pmsrom.errors import ComputationError
-from pmsrom.parallel.basis import Basis, dense_mat
+from pmsrom.parallel.basis import Basis, dense_mat, random_block
 from pmsrom.parallel.operator import Operator, by_column
 from pmsrom.parallel.runtime import PETSc
 
@@ -225,7 +225,7 @@ class Factorisation(Solver):
 
     def _require_regular(self) -> None:
         """Rounding can hide a zero pivot, but not the residual that it leaves."""
-        load = self._operator.layout.noise(1)
+        load = random_block(self._operator.layout, 1)
         if (self._operator @ self.solve(load) - load).norms()[0] > SINGULAR_RESIDUAL * load.norms()[0]:
             raise SingularError("the matrix to be factorised is singular to working precision")
 

@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pmsrom.errors import InputError
-from pmsrom.parallel.basis import Basis, Layout
+from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.operator import Operator
 from pmsrom.parallel.runtime import Mat, PETSc
 

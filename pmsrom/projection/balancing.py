@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.dense.balancing import balance
 from pmsrom.errors import InputError
-from pmsrom.projection.conditions import IDENTITY_TOL, require_count, require_order, require_symmetric, symmetric_part
+from pmsrom.linalg.arrays import IDENTITY_TOL
+from pmsrom.linalg.matrices import numerical_rank, symmetric_part
+from pmsrom.methods.petrov_galerkin import balance
+from pmsrom.methods.tall import Linear, Tall, qr
+from pmsrom.projection.conditions import require_count, require_order, require_symmetric
 from pmsrom.projection.operators import Transposed, product
-from pmsrom.projection.space import Linear, Space, Tall, numerical_rank, qr
+from pmsrom.projection.space import Space
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from pmsrom.errors import InputError
+from pmsrom.methods.petrov_galerkin import Projection
 from pmsrom.model import ReducedModel
-from pmsrom.projection.assembly import project
 from pmsrom.projection.balancing import Factor, balanced_bases
 from pmsrom.projection.bases import pod
+from pmsrom.projection.blocks import project
 from pmsrom.projection.gramian import gramians
-from pmsrom.projection.petrov_galerkin import Projection
 from pmsrom.projection.standard import space_of
 from pmsrom.systems import FirstOrderSystem
 

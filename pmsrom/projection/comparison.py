@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import real_array
 from pmsrom.errors import InputError
-from pmsrom.projection.space import Space, Tall, column_dots, gather, join, qr
+from pmsrom.linalg.arrays import real_array
+from pmsrom.methods.tall import Tall, column_dots, gather, join, qr
+from pmsrom.projection.space import Space
 from pmsrom.projection.standard import space_of
 from pmsrom.projection.stepping import midpoint
 from pmsrom.systems import FirstOrderSystem

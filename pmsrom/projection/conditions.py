@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from pmsrom.errors import InputError
-from pmsrom.projection.space import Linear, Space, Tall, join, norm, qr
+from pmsrom.linalg.arrays import IDENTITY_TOL
+from pmsrom.linalg.matrices import is_definite, symmetric_part
+from pmsrom.methods.tall import Linear, Tall, join, norm, qr, without
+from pmsrom.projection.space import Space
 
-# How far an identity may be off, relative to its terms: half the digits, as the inputs are themselves computed.
-IDENTITY_TOL = 1e-8
 # An eigenvalue of a matrix with unit diagonal cannot be told from zero below this.
 DEFINITE_TOL = 1e-14
 # A negative Ritz value smaller than this, against the largest, may be rounding.
@@ -59,7 +60,7 @@ def require_definite(M: Linear, space: Space, failure: str, trial: Tall | None =
 
     def check(basis: Tall, strict: bool) -> None:
         small = symmetric_part(basis.T @ (M @ basis))
-        values, definite = space.once(lambda: (np.linalg.eigvalsh(small), is_definite(small)))
+        values, definite = space.once(lambda: (np.linalg.eigvalsh(small), is_definite(small, DEFINITE_TOL)))
         if not definite and (strict or values[0] <= -NEGATIVE_TOL * values[-1]):
             raise InputError(f"{failure}: its quadratic form ranges from {values[0]:.3g} to {values[-1]:.3g}")
 
@@ -73,20 +74,8 @@ def require_independent(trial: Tall, name: str) -> None:
     if trial.shape[1] == 0:
         raise InputError(f"{name} has no columns")
     gram = trial.T @ trial
-    if not Space.of(trial, name).once(lambda: is_definite(gram)):
+    if not Space.of(trial, name).once(lambda: is_definite(gram, DEFINITE_TOL)):
         raise InputError(f"the columns of {name} are linearly dependent; take its leading directions with bases.pod")
-
-
-def is_definite(small: np.ndarray) -> bool:
-    diagonal = np.diag(small)
-    if diagonal.min() <= 0:
-        return False
-    scale = np.sqrt(diagonal)
-    return bool(np.linalg.eigvalsh(small / np.outer(scale, scale))[0] > DEFINITE_TOL)
-
-
-def symmetric_part(small: np.ndarray) -> np.ndarray:
-    return (small + small.T) / 2
 
 
 def search_space(M: Linear, space: Space) -> Tall:
@@ -101,10 +90,3 @@ def search_space(M: Linear, space: Space) -> Tall:
             break
         basis = join([basis, new * (1 / length)])
     return basis
-
-
-def without(basis: Tall, X: Tall) -> Tall:
-    """The part of X that is orthogonal to an orthonormal basis. The second pass removes the rounding of the first."""
-    for _ in range(2):
-        X = X - basis @ (basis.T @ X)
-    return X

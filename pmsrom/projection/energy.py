@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from pmsrom.errors import InputError
-from pmsrom.projection.assembly import KINDS
+from pmsrom.linalg.arrays import IDENTITY_TOL
+from pmsrom.methods.assembly import KINDS
+from pmsrom.methods.tall import Linear, Tall, column_dots, join, norm
 from pmsrom.projection.comparison import bases_of
-from pmsrom.projection.conditions import IDENTITY_TOL, require_definite, require_symmetric
+from pmsrom.projection.conditions import require_definite, require_symmetric
 from pmsrom.projection.inner_product import checked_lyapunov
 from pmsrom.projection.lyapunov import lyapunov_matrix
 from pmsrom.projection.operators import Action, Transposed, magnitude, poisson, product
-from pmsrom.projection.space import Linear, Space, Tall, column_dots, join, norm
+from pmsrom.projection.space import Space
 from pmsrom.projection.splitting import Split, dense_parts
 from pmsrom.projection.standard import space_of
 

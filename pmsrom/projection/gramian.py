@@ -7,20 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import EPS, real_array
-from pmsrom.dense.gramians import gramian_factor
-from pmsrom.dense.separation import split_core
-from pmsrom.dense.split import AXIS_TOL, ZERO_TOL
 from pmsrom.errors import ComputationError, InputError
-from pmsrom.options import checked_goal
+from pmsrom.krylov.loop import build_core
+from pmsrom.krylov.options import checked_goal
+from pmsrom.linalg.arrays import EPS, real_array
+from pmsrom.methods.lyapunov import gramian_factor
+from pmsrom.methods.split import AXIS_TOL, ZERO_TOL
+from pmsrom.methods.tall import Tall, gather, norm
+from pmsrom.parallel.runtime import Clock, resource_limits
 from pmsrom.projection.balancing import Factor, semidefinite_factor
 from pmsrom.projection.conditions import FULL_CHECK_LIMIT
 from pmsrom.projection.lyapunov import require_hurwitz
 from pmsrom.projection.operators import Transposed, magnitude, product
 from pmsrom.projection.solves import OPTIONS_PREFIX, shifted
-from pmsrom.projection.space import DENSE_LIMIT, Space, Tall, gather, norm
+from pmsrom.projection.space import DENSE_LIMIT, Space
 from pmsrom.projection.standard import Part, as_part, space_of
+from pmsrom.spectrum.separation import split_core
 from pmsrom.systems import FirstOrderSystem
+from pmsrom.systems.pencil import Pencil
+from pmsrom.systems.shifted import ShiftedSolver
 
 # The error of the state, relative to its peak, that the Krylov loop is asked for.
 STATE_TOL = 1e-9
@@ -110,19 +115,14 @@ def _low_rank(part: Part, B: Tall, shift: float, dual: bool) -> Factor:
 
 def _state_gramian(system: FirstOrderSystem) -> Tall:
     """A factor of the controllability Gramian of the decaying part of a system whose output is its state."""
-    from pmsrom.krylov.loop import grow
-    from pmsrom.parallel.pencil import Pencil
-    from pmsrom.parallel.runtime import Clock, guest
-    from pmsrom.parallel.shifted import ShiftedSolver
-
     goal = checked_goal(None, STATE_TOL, None, None, AXIS_TOL, ZERO_TOL, True)
-    with guest(system.comm):
+    with resource_limits(system.comm):
         pencil = Pencil(system, "pmsrom_")
         with ShiftedSolver(pencil, "auto", OPTIONS_PREFIX, Clock()) as solver:
-            grown = grow(solver, goal)
+            sampled = build_core(solver, goal)
 
         def coefficients() -> np.ndarray:
-            stable = split_core(grown.core, goal, ZERO_TOL, None)[1].stable
+            stable = split_core(sampled.core, goal, ZERO_TOL, None)[1].stable
             return stable.trial @ gramian_factor(stable.A, stable.B)
 
-        return grown.space.basis @ space_of(system).once(coefficients) * pencil.columns[:, None]
+        return sampled.space.basis @ space_of(system).once(coefficients) * pencil.columns[:, None]

@@ -12,20 +12,17 @@ from typing import Any
 import numpy as np
 
 from pmsrom.errors import InputError
+from pmsrom.linalg.arrays import IDENTITY_TOL
+from pmsrom.linalg.matrices import symmetric_part
+from pmsrom.methods import petrov_galerkin
+from pmsrom.methods.petrov_galerkin import Projection
+from pmsrom.methods.tall import Linear, Tall, norm, qr, svd
 from pmsrom.projection.balancing import Factor, balanced_bases, gramian_operator, unwrapped
-from pmsrom.projection.conditions import (
-    IDENTITY_TOL,
-    require_definite,
-    require_independent,
-    require_symmetric,
-    search_space,
-    symmetric_part,
-)
+from pmsrom.projection.conditions import require_definite, require_independent, require_symmetric, search_space
 from pmsrom.projection.lyapunov import lyapunov_matrix, require_hurwitz
 from pmsrom.projection.operators import Action, product
-from pmsrom.projection.petrov_galerkin import Projection
 from pmsrom.projection.roots import dense_power, inverse_root
-from pmsrom.projection.space import Linear, Space, Tall, norm, qr, svd
+from pmsrom.projection.space import Space
 from pmsrom.projection.standard import dynamics
 
 __all__ = ["CanonicalForm", "balance", "canonical_form", "from_basis", "transport"]
@@ -66,7 +63,7 @@ def from_basis(A: Any, trial: Any, Theta: Any) -> Projection:
     require_independent(trial, "the trial basis")
     image = checked_lyapunov(A, Theta, space, trial) @ trial
     N = symmetric_part(trial.T @ image)
-    return _checked(A, Projection(trial, image @ np.linalg.inv(N), N), space)
+    return _checked(A, petrov_galerkin.from_basis(trial, image, N), space)
 
 
 def transport(A: Any, basis: Any, Theta: Any, *, M0: Any = None, N: Any = None) -> Projection:

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pmsrom.arrays import real_array
 from pmsrom.errors import InputError
-from pmsrom.projection.conditions import IDENTITY_TOL, require_equal, require_independent
+from pmsrom.linalg.arrays import IDENTITY_TOL, real_array
+from pmsrom.methods.tall import Linear, Tall, gather, join, norm, qr
+from pmsrom.parallel.basis import random_block
+from pmsrom.parallel.sparse import SparseMap, is_sparse, restricted
+from pmsrom.projection.conditions import require_equal, require_independent
 from pmsrom.projection.operators import magnitude, product
-from pmsrom.projection.space import Linear, Space, Tall, gather, join, norm, qr
+from pmsrom.projection.space import Space
 from pmsrom.projection.splitting import Split
 from pmsrom.projection.standard import Part, as_part, remainder, space_of, subsystem
 from pmsrom.systems import FirstOrderSystem
@@ -74,8 +77,6 @@ def _names_states(value: Any) -> bool:
 
 
 def _basis(value: Any, space: Space, name: str) -> Any:
-    from pmsrom.parallel.sparse import SparseMap, is_sparse
-
     if _names_states(value):
         try:
             states = np.arange(space.size)[value]
@@ -105,7 +106,7 @@ def _completed(system: FirstOrderSystem, trial: Any, test: Any, kind: str) -> tu
     """Bases with test' trial = I."""
     test = trial if test is None else test
     if not _is_dense(trial):
-        probes = trial.columns.noise(2)
+        probes = random_block(trial.columns, 2)
         require_equal(test.T @ (trial @ probes), probes, f"the sparse bases of the {kind} part need test' trial = I")
         return trial, test
     require_independent(trial, f"the {kind} part's trial basis")
@@ -117,8 +118,6 @@ def _completed(system: FirstOrderSystem, trial: Any, test: Any, kind: str) -> tu
 
 
 def _restricted(A: Linear, trial: Any, test: Any) -> Linear:
-    from pmsrom.parallel.sparse import restricted
-
     if _is_dense(trial):
         return test.T @ (A @ trial)
     if getattr(A, "assembled", False):

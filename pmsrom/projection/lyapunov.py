@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from pmsrom.errors import InputError
-from pmsrom.projection.conditions import symmetric_part
-from pmsrom.projection.space import Implicit, Linear, Space
+from pmsrom.methods import lyapunov
+from pmsrom.methods.tall import Linear
+from pmsrom.parallel.sparse import whole_matrix
+from pmsrom.projection.space import Implicit, Space
 from pmsrom.projection.standard import dynamics
 
 # A real part this small against the largest pole is the rounding error of a pole on the axis.
@@ -30,8 +31,6 @@ def lyapunov_matrix(A: Any) -> Linear:
         dense = space.dense(A, "a Lyapunov equation", WAY_OUT)
         return space.once(lambda: _solve(dense))
     if space.layout is not None:
-        from pmsrom.parallel.sparse import whole_matrix
-
         A = whole_matrix(A)
     return space.operator(space.once(lambda: _solve_by_groups(A)), "Theta")
 
@@ -51,7 +50,7 @@ def require_hurwitz(A: np.ndarray, subject: str) -> None:
 
 def _solve(A: np.ndarray) -> np.ndarray:
     require_hurwitz(A, "A")
-    return symmetric_part(la.solve_continuous_lyapunov(A.T, -np.eye(len(A))))
+    return lyapunov.lyapunov_matrix(A, np.ones(len(A)))
 
 
 def _solve_by_groups(A: sp.csr_matrix) -> sp.csr_matrix:

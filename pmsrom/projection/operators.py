@@ -6,8 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pmsrom.errors import InputError
-from pmsrom.projection.space import Implicit, Linear, Space, Tall, as_tall, move_rows, norm
+from pmsrom.methods.canonical import half_size
+from pmsrom.methods.tall import Linear, Tall, norm
+from pmsrom.projection.space import Implicit, Space, as_tall, move_rows
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,6 @@ def poisson(space: Space) -> Action:
         return move_rows(X, space, half) - move_rows(X, space, -half)
 
     return Action(space, forward, lambda X: forward(X) * -1.0)
-
-
-def half_size(size: int) -> int:
-    if size % 2:
-        raise InputError(f"a symplectic space has an even dimension, but this one has {size} unknowns")
-    return size // 2
 
 
 def halves(X: Any) -> tuple[Tall, Tall]:

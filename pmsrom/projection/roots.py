@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import ellipj, ellipkm1
 
 from pmsrom.errors import InputError
-from pmsrom.projection.conditions import FULL_CHECK_LIMIT, require_equal, search_space, symmetric_part
+from pmsrom.linalg.matrices import symmetric_part
+from pmsrom.methods.tall import Linear, Tall, column_dots, norm
+from pmsrom.projection.conditions import FULL_CHECK_LIMIT, require_equal, search_space
 from pmsrom.projection.solves import shifted_solver
-from pmsrom.projection.space import Implicit, Linear, Space, Tall, column_dots, norm
+from pmsrom.projection.space import Implicit, Space
 
 # Enough steps of inverse iteration to place the least eigenvalue within BOUND_MARGIN.
 INVERSE_STEPS = 12

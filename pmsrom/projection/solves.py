@@ -10,15 +10,16 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pmsrom.errors import InputError
-from pmsrom.projection.space import Linear, Space, Tall
+from pmsrom.methods.tall import Linear, Tall
+from pmsrom.parallel.operator import combine, identity
+from pmsrom.parallel.solver import Factorisation, SingularError
+from pmsrom.projection.space import Space
 
 OPTIONS_PREFIX = "pmsrom_projection_"
 
 
 def factorise(M: Linear, failure: str) -> Any:
     """A `Factorisation` of a distributed operator. `failure` says what it means if that is singular."""
-    from pmsrom.parallel.solver import Factorisation, SingularError
-
     try:
         return Factorisation(M, OPTIONS_PREFIX)
     except SingularError as error:
@@ -27,8 +28,6 @@ def factorise(M: Linear, failure: str) -> Any:
 
 def shifted(A: Linear, shift: float, E: Linear | None = None) -> Linear:
     """A - shift E for distributed operators."""
-    from pmsrom.parallel.operator import combine, identity
-
     return combine([(1.0, A), (-shift, identity(A.layout) if E is None else E)])
 
 

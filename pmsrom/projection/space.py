@@ -1,29 +1,22 @@
-"""What lets one method serve NumPy arrays and distributed bases alike.
-
-The methods use only `@`, `.T`, sums, scaling and column slices. The few other things that they
-need are here. PETSc is imported only when an argument is distributed.
-"""
+"""The space of a user's matrices: whether they are NumPy arrays or distributed, and how to convert between the two."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from pmsrom.arrays import EPS, real_array
 from pmsrom.errors import InputError
-
-if TYPE_CHECKING:
-    from pmsrom.parallel.basis import Layout
-
-Tall: TypeAlias = Any
-"""An n x k matrix: a NumPy array, or a `Basis` whose rows are shared among the ranks."""
-
-Linear: TypeAlias = Any
-"""An n x n matrix that offers `M @ tall` and `M.T @ tall`."""
+from pmsrom.linalg.arrays import real_array
+from pmsrom.methods.tall import Linear, Tall, gather
+from pmsrom.parallel import rows as parallel_rows
+from pmsrom.parallel.basis import Basis, as_basis, random_block
+from pmsrom.parallel.collective import on_root
+from pmsrom.parallel.layout import Layout
+from pmsrom.parallel.operator import as_operator
 
 # The largest n x n dense matrix that is formed: its Schur form takes about a minute.
 DENSE_LIMIT = 3000
@@ -71,8 +64,6 @@ class Space:
         """Run a dense computation on one rank, so that all ranks see the same signs and decisions."""
         if self.layout is None:
             return compute()
-        from pmsrom.parallel.collective import on_root
-
         return on_root(self.layout.comm, compute)
 
     def tall(self, X: Any, name: str) -> Tall:
@@ -84,21 +75,16 @@ class Space:
         if (layout := _layout(X)) is None:
             X = _real(np.column_stack(X) if _is_list_of_vectors(X) else X, name)
             return self.share(X.toarray() if sp.issparse(X) else X[:, None] if X.ndim == 1 else X)
-        from pmsrom.parallel.basis import as_basis
-        from pmsrom.parallel.rows import move_rows
-
         X = as_basis(X, layout, name)
         if self.layout is None:
             return X.gather()
         same = (layout.start, layout.stop) == (self.layout.start, self.layout.stop)
-        return X if all(layout.comm.allgather(same)) else move_rows(X, self.layout)
+        return X if all(layout.comm.allgather(same)) else parallel_rows.move_rows(X, self.layout)
 
     def share(self, X: np.ndarray) -> Tall:
         """An array that every rank holds whole, in this space."""
         if self.layout is None:
             return X
-        from pmsrom.parallel.basis import Basis
-
         return Basis(self.layout, X[self.layout.start : self.layout.stop])
 
     def operator(self, M: Any, name: str) -> Linear:
@@ -112,14 +98,12 @@ class Space:
             raise InputError(f"{name} has shape {shape} but must be {self.size} x {self.size}")
         if isinstance(M, Implicit) or self.layout is None:
             return M
-        from pmsrom.parallel.operator import as_operator
-
         return as_operator(M, name, self.layout)
 
     def probes(self, count: int) -> Tall:
         """Seeded random columns."""
         if self.layout is not None:
-            return self.layout.noise(count)
+            return random_block(self.layout, count)
         return np.random.default_rng(0).uniform(-1, 1, (self.size, count))
 
     def require_small(self, purpose: str, way_out: str) -> None:
@@ -140,57 +124,10 @@ def as_tall(X: Any, name: str) -> Tall:
     return Space.of(X, name).tall(X, name)
 
 
-def gather(X: Tall) -> np.ndarray:
-    return X if isinstance(X, np.ndarray) else X.gather()
-
-
-def join(blocks: Sequence[Tall]) -> Tall:
-    return np.hstack(blocks) if isinstance(blocks[0], np.ndarray) else type(blocks[0]).join(list(blocks))
-
-
-def column_dots(X: Tall, Y: Tall) -> np.ndarray:
-    """The diagonal of X' Y."""
-    if isinstance(X, np.ndarray):
-        return np.einsum("ij,ij->j", X, Y)
-    from pmsrom.parallel.collective import total
-
-    return total(X.layout.comm, column_dots(X.local, Y.local))
-
-
-def norm(X: Tall) -> float:
-    """The Frobenius norm."""
-    return float(np.sqrt(column_dots(X, X).sum()))
-
-
-def qr(X: Tall) -> tuple[Tall, np.ndarray]:
-    """X = Q R with orthonormal Q."""
-    if isinstance(X, np.ndarray):
-        Q, R = np.linalg.qr(X)
-        return Q, R
-    from pmsrom.parallel import rows
-
-    return rows.qr(X)
-
-
-def svd(X: Tall) -> tuple[Tall, np.ndarray]:
-    """The left singular vectors and singular values of X, without those that are rounding noise."""
-    Q, R = qr(X)
-    U, values = Space.of(X, "X").once(lambda: np.linalg.svd(R, full_matrices=False)[:2])
-    rank = numerical_rank(values)
-    return Q @ U[:, :rank], values[:rank]
-
-
-def numerical_rank(values: np.ndarray) -> int:
-    """How many singular values stand above the rounding error of the largest."""
-    return int(np.count_nonzero(values > max(len(values), 10) * EPS * values.max(initial=0.0)))
-
-
 def move_rows(X: Tall, space: Space, offset: int) -> Tall:
     """The matrix in `space` whose row i is row i + offset of X, or zero where X has none."""
     if space.layout is not None:
-        from pmsrom.parallel import rows
-
-        return rows.move_rows(X, space.layout, offset)
+        return parallel_rows.move_rows(X, space.layout, offset)
     return sp.eye(space.size, X.shape[0], k=offset, format="csr") @ X
 
 
@@ -204,9 +141,7 @@ def _layout(thing: Any) -> Layout | None:
     if isinstance(thing, Implicit):
         return thing.space.layout
     if any(kind.__module__.startswith("petsc4py") for kind in type(thing).__mro__):
-        from pmsrom.parallel.rows import layout_of
-
-        return layout_of(thing)
+        return parallel_rows.layout_of(thing)
     return getattr(thing, "layout", None)
 
 

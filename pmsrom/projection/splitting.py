@@ -7,17 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.arrays import real_array
-from pmsrom.dense import split as dense
-from pmsrom.dense import statespace
 from pmsrom.errors import ComputationError, InputError
+from pmsrom.krylov.options import checked_goal
+from pmsrom.linalg.arrays import real_array
+from pmsrom.methods import parts as statespace
+from pmsrom.methods import split as dense
+from pmsrom.methods.assembly import KINDS
+from pmsrom.methods.petrov_galerkin import Projection
 from pmsrom.model import ReducedModel
-from pmsrom.options import checked_goal
-from pmsrom.projection.assembly import KINDS, assemble
-from pmsrom.projection.petrov_galerkin import Projection
+from pmsrom.parallel.collective import agreed
+from pmsrom.parallel.runtime import Clock, resource_limits
+from pmsrom.projection.blocks import model_of
 from pmsrom.projection.solves import OPTIONS_PREFIX
 from pmsrom.projection.standard import Part, as_part, remainder, space_of, subsystem
+from pmsrom.spectrum.band import band_spectrum
 from pmsrom.systems import FirstOrderSystem
+from pmsrom.systems.pencil import Pencil
+from pmsrom.systems.shifted import ShiftedSolver
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +51,7 @@ class Split:
                 pieces.append((kind, part, projection))
             elif projection is not None:
                 raise InputError(f"a projection was given for the {kind} part, but the system has none")
-        return assemble(self.system, pieces)
+        return model_of(self.system, pieces)
 
 
 def split(
@@ -88,14 +94,8 @@ def split(
 
 
 def _split_band(system: FirstOrderSystem, band: tuple[float, float], axis_tol: float, zero_tol: float) -> Split:
-    from pmsrom.parallel.collective import agreed
-    from pmsrom.parallel.pencil import Pencil
-    from pmsrom.parallel.runtime import Clock, guest
-    from pmsrom.parallel.shifted import ShiftedSolver
-    from pmsrom.spectrum.band import band_spectrum
-
     goal = agreed(system.comm, lambda: checked_goal(1, None, band, None, axis_tol, zero_tol, True))
-    with guest(system.comm):
+    with resource_limits(system.comm):
         whole, pencil = as_part(system), Pencil(system, "pmsrom_", float(band[1]))
         with ShiftedSolver(pencil, "auto", OPTIONS_PREFIX, Clock()) as solver:
             found = band_spectrum(solver, goal)

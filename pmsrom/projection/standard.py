@@ -6,32 +6,43 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pmsrom.errors import InputError
+from pmsrom.methods import parts
+from pmsrom.methods.tall import Linear, Tall
+from pmsrom.parallel.operator import combine
 from pmsrom.projection.operators import Action, magnitude, product
 from pmsrom.projection.solves import factorise
-from pmsrom.projection.space import Linear, Space, Tall
+from pmsrom.projection.space import Space
 from pmsrom.systems import FirstOrderSystem
 
 
-@dataclass(frozen=True, eq=False)
-class Part:
-    """An invariant part of `system`: its state is test' x, and it adds trial @ state to x.
+@dataclass(frozen=True, eq=False, init=False)
+class Part(parts.Part):
+    """An invariant part of a system, with the system that it belongs to.
 
-    `A`, `B`, `Ct` and `x0` are in the part's own coordinates. They are NumPy arrays if its bases
-    are dense, and distributed if not. `Ct` and `x0` are None where the system's are.
+    Its own matrices are NumPy arrays if its bases are dense, and distributed if not.
+
+    Attributes:
+        A: Its dynamics, z' = A z + B u.
+        B: Its inputs.
+        Ct: The transpose of its outputs, or None where the system has no C.
+        x0: Its initial state, or None where the system has none.
+        trial: It adds trial z to the system's state x.
+        test: Its state is z = test' x.
+        system: The whole system.
     """
 
-    A: Linear
-    B: Tall
-    Ct: Tall | None
     x0: Tall | None
-    trial: Any
-    test: Any
     system: FirstOrderSystem = field(repr=False)
+
+    def __init__(
+        self, A: Linear, B: Tall, Ct: Tall | None, x0: Tall | None, trial: Any, test: Any, system: FirstOrderSystem
+    ) -> None:
+        vars(self).update(A=A, B=B, Ct=Ct, x0=x0, trial=trial, test=test, system=system)
 
     @property
     def size(self) -> int:
         """The number of its coordinates."""
-        return self.A.shape[0]
+        return self.order
 
     def coordinates(self, states: Any, dual: bool = False) -> Tall:
         """The part's share of states or snapshots of the system, or with `dual` of its dual. Collective."""
@@ -115,8 +126,6 @@ def dual(system: FirstOrderSystem, negative: bool = False) -> FirstOrderSystem:
         raise InputError("the dual is driven by C', so the system needs a C")
     A = system.A.T
     if negative:
-        from pmsrom.parallel.operator import combine
-
         A = combine([(-1.0, A)])
     return FirstOrderSystem(
         A,

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.arrays import real_array
 from pmsrom.errors import InputError
+from pmsrom.linalg.arrays import IDENTITY_TOL, real_array
+from pmsrom.methods.tall import Tall, gather, join
 from pmsrom.model.simulation import sampled_inputs
-from pmsrom.projection.conditions import IDENTITY_TOL, require_count
+from pmsrom.projection.conditions import require_count
 from pmsrom.projection.solves import factorise, shifted
-from pmsrom.projection.space import Tall, gather, join
 from pmsrom.projection.standard import as_part, space_of
 from pmsrom.systems import FirstOrderSystem
 

@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from pmsrom.errors import InputError
+from pmsrom.methods import petrov_galerkin
+from pmsrom.methods.canonical import conserved_energy, darboux, half_size, normal_modes, poisson_matrix
+from pmsrom.methods.petrov_galerkin import Projection
+from pmsrom.methods.tall import Linear, Tall, join
 from pmsrom.projection.balancing import balanced_bases, unwrapped
-from pmsrom.projection.canonical import conserved_energy, darboux, normal_modes, poisson_matrix
 from pmsrom.projection.conditions import pairs, require_definite, require_equal, require_symmetric
-from pmsrom.projection.operators import half_size, halves, poisson, product, stack
-from pmsrom.projection.petrov_galerkin import Projection
-from pmsrom.projection.space import Linear, Space, Tall, join
+from pmsrom.projection.operators import halves, poisson, product, stack
+from pmsrom.projection.space import Space
 from pmsrom.projection.standard import dynamics
 
 __all__ = ["CanonicalForm", "balance", "canonical_form", "from_basis", "halves", "transport"]
@@ -64,7 +66,7 @@ def from_basis(A: Any, trial: Any, *, J: Any = None, J_reduced: Any = None) -> P
     image = J @ trial
     _require_symplectic(trial, image, J_reduced, "the trial basis is not symplectic: Φ' J Φ differs from J_reduced")
     _require_hamiltonian(A, J, space, trial)
-    return Projection(trial, image @ np.linalg.inv(J_reduced), J_reduced)
+    return petrov_galerkin.from_basis(trial, image, J_reduced)
 
 
 def transport(A: Any, basis: Any, *, J: Any = None, J_reduced: Any = None, G: Any = None) -> Projection:
@@ -102,10 +104,11 @@ def canonical_form(A: Any, J: Any = None) -> CanonicalForm:
         L = -J @ dense
         _require_hamiltonian(dense, J, Space(space.size))
     try:
-        G, inverse, frequencies = space.once(lambda: normal_modes(dense, L))
+        modes = space.once(lambda: normal_modes(dense, L))
     except np.linalg.LinAlgError as error:
         raise InputError("L = -J A is not positive definite: it has no Cholesky factor") from error
-    return CanonicalForm(G, inverse, frequencies, inverse.T @ canonical @ inverse if J is None else J, L)
+    inverse = modes.G_inverse
+    return CanonicalForm(modes.G, inverse, modes.frequencies, inverse.T @ canonical @ inverse if J is None else J, L)
 
 
 def _form(J: Any, space: Space) -> Linear:

@@ -8,37 +8,40 @@ from functools import partial
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.arrays import Array
-from pmsrom.dense.goal import Goal
-from pmsrom.dense.separation import Separation, separate, split_core
 from pmsrom.errors import Error
-from pmsrom.krylov.loop import Grown
+from pmsrom.krylov.goal import Goal
+from pmsrom.krylov.loop import SampledCore
 from pmsrom.krylov.monitor import Monitor
 from pmsrom.krylov.ranges import UNDAMPED
 from pmsrom.krylov.space import Space
+from pmsrom.linalg.arrays import Array
 from pmsrom.model.certificate import Subspace
 from pmsrom.model.report import listed
-from pmsrom.parallel.collective import on_root
-from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.parallel.collective import OnRoot, on_root
 from pmsrom.spectrum.clusters import Cluster, Located, locate, residuals
 from pmsrom.spectrum.converge import SAME_POLE, converge, pending, serves, shift_for
 from pmsrom.spectrum.found import Found
 from pmsrom.spectrum.search import NEAR_AXIS
-from pmsrom.spectrum.stability import Stability, Verdict
+from pmsrom.spectrum.separation import Separation, separate, split_core
+from pmsrom.spectrum.stability import Stability, StabilityResult
+from pmsrom.systems.shifted import ShiftedSolver
 
 # Vectors that join the core can show it new poles, whose left vectors are then sought in one more round.
 ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """The `subspaces` behind each kind of part, and what is known of the system's `stability`.
+class Subspaces:
+    """A `core` that holds the system's invariant subspaces on and right of the axis, and its `separation` by them.
 
-    The unstable poles `left_out` were found by SLEPc, and did not come out of the core's split.
+    `residuals` has an entry for each kind of part. The unstable poles `left_out` were found by SLEPc, and did not come
+    out of the core's split.
     """
 
-    subspaces: dict[str, Subspace]
-    stability: Verdict
+    core: SampledCore
+    separation: OnRoot[Separation]
+    residuals: dict[str, Subspace]
+    stability: StabilityResult
     left_out: Array
 
     @property
@@ -47,18 +50,13 @@ class Evidence:
         return [missed] * bool(len(self.left_out)) + [
             f"SLEPc left the {kind} subspace UNCONVERGED, so that part rests on the core alone. Verify the model, and "
             "see the options -pmsrom_axis_eps_*."
-            for kind, subspace in self.subspaces.items()
+            for kind, subspace in self.residuals.items()
             if not subspace.converged
         ]
 
 
 class AxisSolver:
-    """Works beside the loop, with its factorisations, and finishes after it. Its methods are collective.
-
-    After `finish`, rank 0 holds the `separation` of the core.
-    """
-
-    separation: Separation
+    """Works beside the loop, with its factorisations, and finishes after it. Its methods are collective."""
 
     def __init__(self, solver: ShiftedSolver, goal: Goal) -> None:
         self._solver, self._comm, self._found = solver, solver.pencil.layout.comm, Found(solver.pencil)
@@ -88,24 +86,24 @@ class AxisSolver:
         new = abs(poles[:, None] - done).min(1, initial=np.inf) > NEAR_AXIS * abs(poles)
         return poles.imag[new & serves(self._solver, poles)]
 
-    def finish(self, grown: Grown) -> tuple[Grown, Evidence]:
+    def subspaces(self, sampled: SampledCore) -> Subspaces:
         """Complete the subspaces, and let them join the core, whose split then has them as its parts."""
-        space, goal, solver = grown.space, grown.goal, self._solver
+        space, goal, solver = sampled.space, sampled.goal, self._solver
         if space.exact:
-            return grown, self._evidence(space, self._separate(grown), [], self._stability.of_whole())
+            return self._result(sampled, *self._separate(sampled), [], self._stability.of_whole())
         with solver.clock("slepc"):
-            verdict = self._stability.finish(space, goal, self._poles, partial(self._locate, space, goal))
+            result = self._stability.finish(space, goal, self._poles, partial(self._locate, space, goal))
         located: Located | None = None
         for _ in range(ROUNDS):
             grew = self._found.join(space)
             if located and not grew:
                 break
-            grown = replace(grown, core=self._found.confirming(space.core() if grew else grown.core))
-            located = self._separate(grown)
+            sampled = replace(sampled, core=self._found.confirming(space.core() if grew else sampled.core))
+            separation, located = self._separate(sampled)
             self._converge_all(space, located)
         assert located is not None
         left = pending(space, self._found, located.clusters, self._found.sides)
-        return grown, self._evidence(space, located, left, verdict)
+        return self._result(sampled, separation, located, left, result)
 
     def _locate(self, space: Space, goal: Goal) -> Located:
         """The clusters of a core that is still growing: its poles may be rough, and it may not split yet."""
@@ -120,13 +118,12 @@ class AxisSolver:
         with self._solver.clock("dense"):
             return on_root(self._comm, work)
 
-    def _separate(self, grown: Grown) -> Located:
-        def work() -> Located:
-            self.separation = found = separate(grown.core, grown.goal, grown.error)
-            return locate(found.linear, found.parts, grown.goal, rough=bool(grown.goal.band and not grown.goal.horizon))
-
+    def _separate(self, sampled: SampledCore) -> tuple[OnRoot[Separation], Located]:
+        goal = sampled.goal
+        rough = bool(goal.band and not goal.horizon)
         with self._solver.clock("dense"):
-            return on_root(self._comm, work)
+            separation = OnRoot(self._comm, partial(separate, sampled.core, goal, sampled.error))
+            return separation, separation.share(lambda found: locate(found.linear, found.parts, goal, rough))
 
     def _converge_live(self, space: Space, located: Located) -> None:
         """Converge the clusters that the live factorisation serves: at zero, if no faster pole is far below it."""
@@ -154,17 +151,24 @@ class AxisSolver:
                     converge(self._solver, space, self._found, chosen, located.slowest)
                 clusters = [cluster for cluster in clusters if not any(cluster is one for one in chosen)]
 
-    def _evidence(self, space: Space, located: Located, left: list[Cluster], verdict: Verdict) -> Evidence:
-        subspaces = {}
+    def _result(
+        self,
+        sampled: SampledCore,
+        separation: OnRoot[Separation],
+        located: Located,
+        left: list[Cluster],
+        result: StabilityResult,
+    ) -> Subspaces:
+        space, subspaces = sampled.space, {}
         for kind in dict.fromkeys(cluster.kind for cluster in located.clusters):
             own = [cluster for cluster in located.clusters if cluster.kind == kind]
             sides = (float(residuals(space, own, transpose, located.slowest).max()) for transpose in (False, True))
             converged = all(cluster.kind != kind for cluster in left)
             subspaces[kind] = Subspace(next(sides), next(sides), converged)
-        if "unstable" in subspaces and verdict.how == "proved":
+        if "unstable" in subspaces and result.how == "proved":
             # The proof allows for rounding in the data, which the split did not take for such.
-            verdict = replace(verdict, how="computed" if space.exact else "unchecked")
-        return Evidence(subspaces, verdict, self._left_out(located))
+            result = replace(result, how="computed" if space.exact else "unchecked")
+        return Subspaces(sampled, separation, subspaces, result, self._left_out(located))
 
     def _left_out(self, located: Located) -> Array:
         """Zero scatters, so a pole counts only if it is at least as fast as those that are not zero."""

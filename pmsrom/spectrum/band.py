@@ -7,21 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from pmsrom.arrays import Array
-from pmsrom.dense import oscillators
-from pmsrom.dense.core import Core
-from pmsrom.dense.goal import Goal
-from pmsrom.dense.rounding import rounded_zeros
-from pmsrom.dense.separation import split_core
-from pmsrom.dense.split import Parts
 from pmsrom.krylov import loop
+from pmsrom.krylov.core import Core
+from pmsrom.krylov.goal import Goal
 from pmsrom.krylov.space import Space
+from pmsrom.linalg.arrays import Array
+from pmsrom.methods import oscillators
+from pmsrom.methods.split import Parts
 from pmsrom.parallel.collective import on_root
-from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.spectrum.counting import AROUND_ZERO, count_band
 from pmsrom.spectrum.dissipation import rigid_ratio, semidefinite
 from pmsrom.spectrum.found import Found
+from pmsrom.spectrum.rounding import rounded_zeros
 from pmsrom.spectrum.search import MARGIN, NEAR_AXIS, Search
+from pmsrom.spectrum.separation import split_core
+from pmsrom.systems.shifted import ShiftedSolver
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.arrays import Array
-from pmsrom.dense import oscillators
-from pmsrom.dense.core import Linearisation
-from pmsrom.dense.goal import Goal
-from pmsrom.dense.split import Parts
-from pmsrom.dense.statespace import Part, block_diagonal
+from pmsrom.krylov.core import Linearisation
+from pmsrom.krylov.goal import Goal
 from pmsrom.krylov.space import Space, widened
+from pmsrom.linalg.arrays import Array
+from pmsrom.linalg.matrices import block_diagonal
+from pmsrom.methods import oscillators
+from pmsrom.methods.parts import Part
+from pmsrom.methods.split import Parts
 from pmsrom.parallel.basis import Basis
 
 # Beyond this residual an oscillator of the core is no mode of the system, and only stands in for some.
@@ -68,7 +69,7 @@ def locate(linear: Linearisation, parts: Parts, goal: Goal, rough: bool) -> Loca
             clusters.append(cluster("oscillating", oscillators.pick(parts.oscillating, np.array([index]))))
     if (zero := parts.zero).order:
         sides = (bases[0] @ zero.trial, zero.A, zero.B), (bases[1] @ zero.test, zero.A.T, zero.C.T)
-        pairs = tuple(_unit(_reached(*side, shapes_only=len(linear.trial) == 2)) for side in sides)
+        pairs = tuple(_unit(_reached(*side, len(linear.trial) == 2)) for side in sides)
         clusters.insert(0, Cluster("zero", np.zeros(1, complex), pairs))
     if parts.unstable.order:
         clusters.append(cluster("unstable", parts.unstable))

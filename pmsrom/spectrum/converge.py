@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmsrom.arrays import Array
 from pmsrom.krylov.space import Space
-from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.linalg.arrays import Array
 from pmsrom.spectrum.clusters import Cluster, by_cluster, lifted
 from pmsrom.spectrum.found import Found
 from pmsrom.spectrum.invariant import Invariant
 from pmsrom.spectrum.regions import Discs
+from pmsrom.systems.shifted import ShiftedSolver
 
 # A cluster is SLEPc's if it lies within this angle of what SLEPc has converged.
 SAME_SUBSPACE = 1e-4

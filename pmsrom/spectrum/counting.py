@@ -11,11 +11,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.spectrum.found import Found
 from pmsrom.spectrum.invariant import Invariant
 from pmsrom.spectrum.regions import Rectangle
 from pmsrom.spectrum.search import CYCLES, MOST_FRUITLESS, ROOM
+from pmsrom.systems.shifted import ShiftedSolver
 
 # A slice with more modes than this is halved, since the work on a Krylov space grows with its square.
 MOST_IN_SLICE = 60

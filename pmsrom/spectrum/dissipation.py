@@ -12,18 +12,18 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 import scipy.sparse as sp
 
-from pmsrom.arrays import Array
-from pmsrom.dense.goal import Goal
-from pmsrom.dense.split import ZERO_TOL
 from pmsrom.errors import ComputationError
-from pmsrom.parallel.basis import Basis
+from pmsrom.krylov.goal import Goal
+from pmsrom.linalg.arrays import Array
+from pmsrom.methods.split import ZERO_TOL
+from pmsrom.parallel.basis import Basis, random_block
 from pmsrom.parallel.collective import largest
 from pmsrom.parallel.operator import Operator, from_rows, on_diagonal
-from pmsrom.parallel.pencil import Pencil, Term
 from pmsrom.parallel.runtime import PETSc
-from pmsrom.parallel.scaling import apply
-from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.parallel.solver import Factorisation, shows_inertia
+from pmsrom.systems.pencil import Pencil, Term
+from pmsrom.systems.scaling import apply
+from pmsrom.systems.shifted import ShiftedSolver
 
 # Conjugate gradients cannot shrink a start's component along a negative direction without meeting negative curvature.
 # A random start has less than this share there about once in 1 / (sqrt(unknowns) times it) tries.
@@ -127,7 +127,10 @@ def _dominant(form: Operator, solver: ShiftedSolver) -> bool:
 
 def _curvature_stays_positive(form: Operator) -> bool:
     """Whether conjugate gradients solve a random load. That spares a mass matrix its factorisation."""
-    ksp, load = PETSc.KSP().create(form.layout.comm), form.layout.noise(1, seed=3) * np.sqrt(_diagonal(form))[:, None]
+    ksp, load = (
+        PETSc.KSP().create(form.layout.comm),
+        random_block(form.layout, 1, seed=3) * np.sqrt(_diagonal(form))[:, None],
+    )
     try:
         ksp.setOperators(form.mat)
         ksp.setType("cg")

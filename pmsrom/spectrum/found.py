@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmsrom.arrays import Array
-from pmsrom.dense.core import Core
+from pmsrom.krylov.core import Core
 from pmsrom.krylov.space import Space
+from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.orthogonal import orthonormalise, significant
-from pmsrom.parallel.pencil import Pencil
 from pmsrom.spectrum.invariant import Invariant
+from pmsrom.systems.pencil import Pencil
 
 # Below this length, a direction among converged vectors of unit length is their error.
 NOISE = 1e-8

@@ -9,16 +9,17 @@ from functools import partial
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.arrays import Array
+from pmsrom.linalg.arrays import Array
 from pmsrom.parallel import eigensolver
-from pmsrom.parallel.basis import Basis, Layout
+from pmsrom.parallel.basis import Basis, random_block
 from pmsrom.parallel.collective import largest, on_root, total
+from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.orthogonal import significant
-from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.parallel.solver import UnsolvedError
 from pmsrom.spectrum.probes import Probes
 from pmsrom.spectrum.regions import Region
 from pmsrom.spectrum.shift_invert import ShiftInvert
+from pmsrom.systems.shifted import ShiftedSolver
 
 # SLEPc's subspace is accepted if one more solve moves it by no more than rounding can, within these limits.
 ACCEPTED = (1e-6, 1e-3)
@@ -104,7 +105,7 @@ class Invariant:
 
     def _random(self) -> Array:
         self._runs += 1
-        noise = self.operator.layout.noise(2, seed=10 + self._runs).local
+        noise = random_block(self.operator.layout, 2, seed=10 + self._runs).local
         return np.asarray(noise[:, :1] + 1j * noise[:, 1:])
 
     def adopt(self, states: Basis) -> int:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pmsrom.arrays import Array
+from pmsrom.linalg.arrays import Array
 
 # The probes' share of the start. Its square is still a normal number.
 FAINT = 1e-100

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmsrom.arrays import Array
+from pmsrom.linalg.arrays import Array
 
 # Points along a side of a rectangle: about one for each margin's width that it reaches past the axis.
 SIDE_POINTS = 150

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmsrom.arrays import Array
-from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.linalg.arrays import Array
 from pmsrom.spectrum.found import Found
 from pmsrom.spectrum.invariant import MOST_ROOM, Invariant
 from pmsrom.spectrum.regions import Rectangle, Region
+from pmsrom.systems.shifted import ShiftedSolver
 
 # A rectangle reaches this share of its height past the axis, so that its edge is clear of the undamped poles.
 MARGIN = 0.007

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pmsrom.arrays import EPS, Array
+from pmsrom.linalg.arrays import EPS, Array
 from pmsrom.parallel.basis import Basis
-from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.systems.shifted import ShiftedSolver
 
 # The relative residuals that are asked for: the first gives poles about as well as the default axis_tol needs them.
 TIGHTEST, LOOSEST = 1e-10, 1e-7

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmsrom.arrays import Array
-from pmsrom.dense.goal import Goal
+from pmsrom.krylov.goal import Goal
 from pmsrom.krylov.ranges import UNDAMPED
 from pmsrom.krylov.shifts import counting_shift
 from pmsrom.krylov.space import Space
+from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.basis import Basis
-from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.spectrum.clusters import Located
 from pmsrom.spectrum.converge import from_clusters
 from pmsrom.spectrum.counting import MOST_REPEATED, Edge, Slice
@@ -22,6 +21,7 @@ from pmsrom.spectrum.found import Found
 from pmsrom.spectrum.invariant import Invariant
 from pmsrom.spectrum.regions import Rectangle
 from pmsrom.spectrum.search import Search
+from pmsrom.systems.shifted import ShiftedSolver
 
 # Without a band, the search reaches past the undamped poles by this factor, and past so many of the slowest poles.
 PAST, SLOWEST = 1.5, 6
@@ -30,7 +30,7 @@ MOST_RIGID = 37
 
 
 @dataclass(frozen=True)
-class Verdict:
+class StabilityResult:
     """`how` is "proved", "computed", "searched" or "unchecked". The certificate defines the entries."""
 
     how: str
@@ -54,9 +54,9 @@ class Stability:
         self._rigid: Basis | None = None
         self._modes: int | None = None
 
-    def of_whole(self) -> Verdict:
-        """The verdict on a system that is its own core."""
-        return Verdict("proved" if self._prove() else "computed")
+    def of_whole(self) -> StabilityResult:
+        """The result on a system that is its own core."""
+        return StabilityResult("proved" if self._prove() else "computed")
 
     def counts(self, goal: Goal) -> bool:
         """Whether the modes of the band are still to be counted."""
@@ -86,19 +86,19 @@ class Stability:
                 search.step(poles)
         return self._modes is not None
 
-    def finish(self, space: Space, goal: Goal, poles: Array, located: Callable[[], Located]) -> Verdict:
+    def finish(self, space: Space, goal: Goal, poles: Array, located: Callable[[], Located]) -> StabilityResult:
         """Do what is left, with factorisations of its own."""
         if self.counts(goal) and goal.band:
             if self._solver.shift != counting_shift(goal.band):
                 self._solver.try_move(counting_shift(goal.band))
             self._count(space, goal.band, located)
         if self._prove():
-            return Verdict("proved", modes=self._modes)
+            return StabilityResult("proved", modes=self._modes)
         search, band = self._search, self._range(goal, poles)
         if search is None or (goal.band and self._solver.solves_complex and search.band != band):
             search = Search(self._solver, self._found, band, goal.axis_tol)
         search.finish(poles)
-        return Verdict("searched" if search.covered else "unchecked", search.covered, self._modes)
+        return StabilityResult("searched" if search.covered else "unchecked", search.covered, self._modes)
 
     def _prove(self) -> bool:
         if self._dissipative and self._deferred:

@@ -8,10 +8,10 @@ import scipy.sparse as sp
 
 import pmsrom
 from pmsrom.krylov import loop, monitor
-from pmsrom.options import checked_goal
-from pmsrom.parallel.pencil import Pencil
+from pmsrom.krylov.options import checked_goal
 from pmsrom.parallel.runtime import Clock
-from pmsrom.parallel.shifted import ShiftedSolver
+from pmsrom.systems.pencil import Pencil
+from pmsrom.systems.shifted import ShiftedSolver
 from tests.models import driven_rod, points, response, springs
 
 SIZE = 500
@@ -35,7 +35,7 @@ def rod():
 def grown(system, order, band):
     goal = checked_goal(order, None, band, None, 1e-10, 1e-13, False)
     with ShiftedSolver(Pencil(system, "test_"), "direct", "test_", Clock()) as solver:
-        return loop.grow(solver, goal)
+        return loop.build_core(solver, goal)
 
 
 @pytest.mark.parametrize(("model", "band"), [(rod, None), (damped_string, (0, 20))])
@@ -68,13 +68,13 @@ def test_the_error_is_never_below_the_measured_one(model, band):
 
 
 def test_a_sample_exposes_a_core_that_is_wrong(monkeypatch):
-    grow = loop.grow
+    build_core = loop.build_core
 
     def spoilt(*arguments):
-        found = grow(*arguments)
+        found = build_core(*arguments)
         return replace(found, core=replace(found.core, readers=[1.01 * part for part in found.core.readers]))
 
-    monkeypatch.setattr(loop, "grow", spoilt)
+    monkeypatch.setattr(loop, "build_core", spoilt)
     rom = pmsrom.reduce(damped_string()[0], 24, band=(0, 20))
     assert rom.certificate.measured == pytest.approx(0.01, rel=0.05)
     assert rom.error >= rom.certificate.measured

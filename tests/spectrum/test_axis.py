@@ -13,7 +13,7 @@ from pmsrom import examples
 from pmsrom.krylov import shifts
 from pmsrom.parallel import eigensolver
 from tests.spectrum import closed_forms as forms
-from tests.test_guest import options
+from tests.test_hosts import options
 
 
 def words(rom):

@@ -12,7 +12,7 @@ import pmsrom
 from pmsrom.krylov import loop
 from pmsrom.spectrum import counting
 from tests.spectrum import closed_forms as forms
-from tests.test_guest import options
+from tests.test_hosts import options
 
 BLOCK = la.block_diag(forms.spiral(0.5, 170), forms.spiral(0, 30), forms.spiral(0, 30), [[2e-3]], [[0, 1], [0, 0]])
 

@@ -5,12 +5,12 @@ import pytest
 import scipy.sparse as sp
 
 from pmsrom import FirstOrderSystem, SecondOrderSystem
-from pmsrom.options import DEFAULT_ZERO_TOL, checked_goal
-from pmsrom.parallel.pencil import Pencil
+from pmsrom.krylov.options import DEFAULT_ZERO_TOL, checked_goal
 from pmsrom.parallel.runtime import Clock
-from pmsrom.parallel.shifted import ShiftedSolver
 from pmsrom.parallel.solver import shows_inertia
 from pmsrom.spectrum.dissipation import semidefinite
+from pmsrom.systems.pencil import Pencil
+from pmsrom.systems.shifted import ShiftedSolver
 from tests.spectrum.closed_forms import box, needs_inertia
 
 SIZE = 30

@@ -1,1 +1,0 @@
-"""The small dense work on the core. NumPy and SciPy only."""

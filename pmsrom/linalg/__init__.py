@@ -1,0 +1,1 @@
+"""Small dense helpers that know nothing of models."""

@@ -1,0 +1,57 @@
+"""The paper's Methods 1 and 2, which give the bases of both kinds of projection. For arrays and distributed bases."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.linalg.arrays import EPS, Array
+from pmsrom.methods.tall import Tall
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The trial basis Φ and the test basis Ψ, with Ψ' Φ = I. They are distributed if any input was.
+
+    `form` is the reduced inner product N or symplectic form J_Π, if the method has one.
+    A balancing method also gives all its `singular_values`, whose decay suggests an order.
+    """
+
+    trial: Tall
+    test: Tall
+    form: np.ndarray | None = None
+    singular_values: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Balancing:
+    """Nested bases with test' trial = I, and all the singular values. Any leading columns form a projection."""
+
+    trial: Tall
+    test: Tall
+    values: Array
+
+
+def balance(reachable: Tall, observable: Tall, order: int | None = None) -> Balancing:
+    """Method 1: balance the Gramians S S' and R R', given as S = `reachable` and R = `observable`.
+
+    Then trial' R R' trial = test' S S' test = diag(values). There are at most `order` columns, and none for
+    singular values that are rounding noise.
+    """
+    product = observable.T @ reachable
+    if not product.size:
+        return Balancing(reachable[:, :0], observable[:, :0], np.zeros(0))
+    U, values, Vt = la.svd(product, full_matrices=False, lapack_driver="gesvd")
+    count = int((values > 4 * EPS * values[0])[:order].sum())
+    weights = 1 / np.sqrt(values[:count])
+    return Balancing(reachable @ (Vt[:count].T * weights), observable @ (U[:, :count] * weights), values)
+
+
+def from_basis(trial: Tall, image: Tall, form: Array) -> Projection:
+    """Method 2: Ψ = W Φ form^-1, for the `image` W Φ of the `trial` basis Φ and `form` = Φ' W Φ. Then Ψ' Φ = I.
+
+    With a Lyapunov matrix as W the projection stays stable. With the symplectic form J it stays Hamiltonian.
+    """
+    return Projection(trial, image @ np.linalg.inv(form), form)

@@ -1,0 +1,144 @@
+"""Reduce the stable part by inner-product projection, which keeps it stable."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg as la
+
+from pmsrom.krylov.goal import Goal, Grid
+from pmsrom.linalg.arrays import Array
+from pmsrom.linalg.matrices import real_factor
+from pmsrom.linalg.resolvent import Resolvent
+from pmsrom.methods.lyapunov import gramian_factor
+from pmsrom.methods.parts import Part
+from pmsrom.methods.petrov_galerkin import balance, from_basis
+from pmsrom.truncation.choices import Choice, frontier
+from pmsrom.truncation.parts import CoreParts
+from pmsrom.truncation.refit import mirrored
+
+# Eigenvectors worse conditioned than this make no usable coordinates.
+MOST_CONDITION = 1e8
+# Where projections stop improving below this share of the order, fits that are so many times better replace them.
+STALLED, WORTH_A_FIT = 0.85, 100.0
+
+
+Method = Callable[[Part, Grid], Part | None]
+
+
+def inner_product_truncations(parts: CoreParts) -> list[Choice]:
+    """For each order, the best of balanced truncation and, in a band or over a horizon, two sampled projections."""
+    return _choices(parts.stable, parts.goal, parts.grid, parts.spare - parts.modes.order, parts.enough, parts.fitted)
+
+
+def _choices(part: Part, goal: Goal, grid: Grid, limit: int, enough: float, fitted: bool) -> list[Choice]:
+    """Only stable projections are offered, or those that a `fitted` part can mend."""
+    if not part.order:
+        return [Choice(part, part, 0.0, 0.0)]
+    families = [_balanced_truncations(part, grid, goal.unrestricted)]
+    if not goal.unrestricted:
+        for kept, rest in _divisions(part, goal, grid, enough):
+            # Against this target, what the division itself loses counts too.
+            target = grid.response(part) - grid.response(kept)
+            for bases in (_sampled_balancing, _modal_projection):
+                families.append(_projections(kept, rest, target, bases, goal, grid, fitted))
+    found = frontier(families, limit, enough)
+    if fitted or not goal.band or not found or found[-1].error <= enough or found[-1].order > STALLED * limit:
+        return found
+    # The larger projections are all unstable.
+    mended = _choices(part, goal, grid, limit, enough, fitted=True)
+    return found + [one for one in mended if one.order > found[-1].order and one.error < found[-1].error / WORTH_A_FIT]
+
+
+def _hankel_coordinates(part: Part) -> tuple[Part, Array]:
+    balancing = balance(gramian_factor(part.A, part.B), gramian_factor(part.A.T, part.C.T))
+    return part.project(balancing.trial, balancing.test), balancing.values
+
+
+def _poles(part: Part) -> Array:
+    return Resolvent(part.A).poles if part.order else np.zeros(0)
+
+
+def _decays(poles: Array, margin: float = 0.0) -> bool:
+    return bool((poles.real < -margin * abs(poles)).all())
+
+
+def _balanced_truncations(part: Part, grid: Grid, everywhere: bool) -> Iterator[Choice]:
+    """Method 1 on the two Gramians."""
+    target, (balanced, values) = grid.response(part), _hankel_coordinates(part)
+    for order in range(balanced.order + 1):
+        leading = balanced.select(slice(order))
+        # Equal singular values, or rounding among the last ones, can spoil the guarantee.
+        if not _decays(_poles(leading)):
+            continue
+        tail = 2 * values[order:].sum()
+        # Over the whole axis the bound has the say, since a grid can miss a peak. It does not know of rounding.
+        error = tail / grid.scale.min() * everywhere
+        if error < 1e-8:
+            error = max(error, grid.error(target - grid.response(leading)))
+        yield Choice(part.empty(), leading, error, tail)
+
+
+def _divisions(part: Part, goal: Goal, grid: Grid, enough: float) -> Iterator[tuple[Part, Part]]:
+    """Ways to keep poles of the band whole: the resonances, all of them, or none."""
+    form = Resolvent(part.A)
+    inside = goal.covers(abs(form.poles)) & (goal.horizon is None)
+    resonant = goal.resonates(form.poles)
+    for chosen in {mask.tobytes(): mask for mask in (resonant, inside | resonant, inside & False)}.values():
+        kept, rest = (part.project(*form.invariant(mask)) for mask in (chosen, ~chosen))
+        yield _minimal(kept, grid, enough), rest
+
+
+def _minimal(part: Part, grid: Grid, enough: float) -> Part:
+    """Without the states that the ports neither reach nor see."""
+    balanced, values = _hankel_coordinates(part)
+    needed = balanced.select(slice(int((values > min(enough, 1e-11) * grid.scale.min()).sum())))
+    return needed if needed.order < part.order and _decays(_poles(needed)) else part
+
+
+def _sampled_balancing(part: Part, grid: Grid) -> Part | None:
+    """Method 1 on the Gramians of the sampled responses. Accurate, but not always stable."""
+    # A point of a logarithmic grid stands for a width that grows with its frequency.
+    states, duals = (grid if grid.mean else replace(grid, scale=grid.scale / abs(grid.points))).states(part, 0.5)
+    balancing = balance(real_factor(states), real_factor(duals))
+    return part.project(balancing.trial, balancing.test)
+
+
+def _modal_projection(part: Part, grid: Grid) -> Part | None:
+    """Method 2 on the SVD of the sampled responses, in modal coordinates, where I is a Lyapunov matrix."""
+    form = Resolvent(part.A)
+    values, vectors = la.eig(form.S)
+    vectors = form.Q @ vectors[:, values.imag >= 0]
+    paired = values[values.imag >= 0].imag > 0
+    modes = np.hstack([vectors.real, vectors.imag[:, paired]])
+    if np.linalg.cond(modes) > MOST_CONDITION:
+        return None
+    modal, owner = part.project(modes, la.inv(modes).T), np.r_[np.arange(len(paired)), np.flatnonzero(paired)]
+    load, reader = (np.bincount(owner, (matrix**2).sum(1))[owner] for matrix in (modal.B, modal.C.T))
+    stretch = ((load + 1e-24 * load.max() + 1e-300) / (reader + 1e-24 * reader.max() + 1e-300)) ** 0.25
+    modal = modal.project(np.diag(stretch), np.diag(1 / stretch))
+    states, duals = grid.states(modal, 1.0)
+    basis = la.svd(real_factor(states if part.B.shape[1] <= len(part.C) else duals), full_matrices=False)[0]
+    chosen = from_basis(basis, basis, np.eye(basis.shape[1]))
+    return modal.project(chosen.trial, chosen.test)
+
+
+def _projections(
+    kept: Part, rest: Part, target: Array, bases: Method, goal: Goal, grid: Grid, fitted: bool
+) -> Iterator[Choice]:
+    ordered = bases(rest, grid) if rest.order else rest
+    if ordered is None:
+        return
+    resonances = goal.resonates(_poles(rest)).sum()
+    states = grid.response(replace(rest, Ct=np.eye(rest.order))) if fitted else target
+    for order in range(min(ordered.order, goal.limit - kept.order) + 1):
+        leading = ordered.select(slice(order))
+        poles = _poles(leading)
+        if mended := fitted and not _decays(poles):
+            leading = mirrored(leading, rest, states, grid)
+            poles = _poles(leading)
+        # A resonance that the system lacks can hide between the grid's points.
+        if _decays(poles, goal.axis_tol) and goal.resonates(poles).sum() <= resonances:
+            yield Choice(kept, leading, grid.error(target - grid.response(leading)), fitted=mended)

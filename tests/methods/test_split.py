@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+import scipy.linalg as la
+
+from pmsrom.linalg.matrices import rotations
+from pmsrom.methods import oscillators
+from pmsrom.methods.parts import Descriptor, Part
+from pmsrom.methods.split import split
+
+pytestmark = pytest.mark.serial
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_parts_block_diagonalise_a_mixed_pencil(seed):
+    rng = np.random.default_rng(seed)
+    A = la.block_diag(np.eye(3, k=1), rotations(np.array([2.0, 2.0, 5.0])), [[-1, 4], [0, -1]], 0.5, 1)
+    left, right = (la.qr(rng.standard_normal((13, 13)))[0] * rng.uniform(1, 5, 13) for _ in range(2))
+    A, E, B = left @ A @ right, left @ np.diag([1.0] * 12 + [0]) @ right, rng.standard_normal((13, 2))
+    parts = split(Descriptor.of(A, B, np.eye(13), E))
+    pieces = [parts.zero, parts.oscillating, parts.stable, parts.unstable]
+    whole = Part.join(pieces)
+    assert [piece.order for piece in pieces] == [3, 6, 2, 1]
+    assert not np.tril(parts.zero.A).any()
+    assert parts.oscillating.frequencies == pytest.approx([2, 2, 5])
+    np.testing.assert_allclose(whole.test.T @ E @ whole.trial, np.eye(12), atol=1e-9)
+    np.testing.assert_allclose(A @ whole.trial, E @ whole.trial @ whole.A, atol=1e-9)
+    states = whole.trial @ la.solve(3j * np.eye(12) - whole.A, whole.B) + parts.static
+    np.testing.assert_allclose(states, la.solve(3j * E - A, B), atol=1e-9)
+
+
+@pytest.mark.parametrize(("project", "phase"), [(oscillators.cotangent_lift, 0), (oscillators.complex_projection, 1j)])
+def test_the_projections_of_oscillators_are_symplectic(project, phase):
+    rng = np.random.default_rng(0)
+    A, J = rotations(np.sort(rng.uniform(1, 9, 8))), rotations(np.ones(8))
+    part = Part(A, rng.standard_normal((16, 1)), rng.standard_normal((1, 16)), np.eye(16), np.eye(16))
+    small = project(part, la.orth(rng.standard_normal((8, 3)) + phase * rng.standard_normal((8, 3))))
+    np.testing.assert_allclose(small.trial.T @ J @ small.trial, J[:6, :6], atol=1e-13)
+    np.testing.assert_allclose(small.test @ J[:6, :6], J @ small.trial, atol=1e-13)
+    np.testing.assert_allclose(small.test.T @ A @ small.trial, small.A, atol=1e-13)
