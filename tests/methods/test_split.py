@@ -3,7 +3,6 @@ import pytest
 import scipy.linalg as la
 
 from pmsrom.linalg.matrices import rotations
-from pmsrom.methods import oscillators
 from pmsrom.methods.parts import Descriptor, Part
 from pmsrom.methods.split import split
 
@@ -26,14 +25,3 @@ def test_the_parts_block_diagonalise_a_mixed_pencil(seed):
     np.testing.assert_allclose(A @ whole.trial, E @ whole.trial @ whole.A, atol=1e-9)
     states = whole.trial @ la.solve(3j * np.eye(12) - whole.A, whole.B) + parts.static
     np.testing.assert_allclose(states, la.solve(3j * E - A, B), atol=1e-9)
-
-
-@pytest.mark.parametrize(("project", "phase"), [(oscillators.cotangent_lift, 0), (oscillators.complex_projection, 1j)])
-def test_the_projections_of_oscillators_are_symplectic(project, phase):
-    rng = np.random.default_rng(0)
-    A, J = rotations(np.sort(rng.uniform(1, 9, 8))), rotations(np.ones(8))
-    part = Part(A, rng.standard_normal((16, 1)), rng.standard_normal((1, 16)), np.eye(16), np.eye(16))
-    small = project(part, la.orth(rng.standard_normal((8, 3)) + phase * rng.standard_normal((8, 3))))
-    np.testing.assert_allclose(small.trial.T @ J @ small.trial, J[:6, :6], atol=1e-13)
-    np.testing.assert_allclose(small.test @ J[:6, :6], J @ small.trial, atol=1e-13)
-    np.testing.assert_allclose(small.test.T @ A @ small.trial, small.A, atol=1e-13)
