@@ -6,7 +6,7 @@ from typing import Any
 
 
 class Error(Exception):
-    """The base of every error that pmsrom raises on purpose."""
+    """The base of every error that pmsrom raises on purpose. A collective call raises it on every rank."""
 
 
 class InputError(Error, ValueError):
@@ -14,15 +14,23 @@ class InputError(Error, ValueError):
 
 
 class ComputationError(Error):
-    """The input is well formed, but no trustworthy result follows from it. The command exits with status 1."""
+    """A solve failed, or no trustworthy result follows from well-formed input. The command exits with status 1."""
 
 
 class DependencyError(Error, ImportError):
-    """A package that this call needs is not installed."""
+    """A package that this call needs is not installed. The message says how to get it."""
 
 
 class OrderError(InputError):
-    """The order is too small for what must be kept. `needed` is the smallest that would do."""
+    """The order is too small for what must be kept.
+
+    Args:
+        message: What must be kept.
+        needed: The smallest order that would do.
+
+    Attributes:
+        needed: The smallest order that would do.
+    """
 
     def __init__(self, message: str, needed: int = 0) -> None:
         super().__init__(message)
@@ -30,7 +38,15 @@ class OrderError(InputError):
 
 
 class UnstableError(ComputationError):
-    """The system has motions that grow. `poles` lists those that were found."""
+    """The system has motions that grow.
+
+    Args:
+        message: Which motions grow.
+        poles: The unstable poles that were found.
+
+    Attributes:
+        poles: The unstable poles that were found.
+    """
 
     def __init__(self, message: str, poles: Any = ()) -> None:
         super().__init__(message)
@@ -38,7 +54,15 @@ class UnstableError(ComputationError):
 
 
 class ToleranceError(ComputationError):
-    """The tolerance cannot be met. `model` is the best model reached."""
+    """The tolerance cannot be met.
+
+    Args:
+        message: What limits the accuracy.
+        model: The best model reached.
+
+    Attributes:
+        model: The best model reached.
+    """
 
     def __init__(self, message: str, model: Any = None) -> None:
         super().__init__(message)

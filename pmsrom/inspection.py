@@ -39,11 +39,23 @@ _SHOWN = {
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """The matrices' symmetry, and the converged poles by kind, each as often as it is repeated.
+    """The matrices' symmetry, and the converged poles by kind, each as often as it is repeated. It prints as a report.
 
-    `zero` counts states, two for each rigid motion, and `undamped` holds frequencies in rad/s. With a `band`,
-    `complete` says that no pole on or right of the axis is missing there, and `shown` how that is known: "computed",
-    "counted" or "searched". Without one it says that these are all the system's poles.
+    Attributes:
+        unknowns: The size of the system.
+        inputs: The number of inputs.
+        outputs: The number of outputs.
+        matrices: "symmetric", "skew" or "not symmetric", by the matrix's name.
+        fastest: An estimate of the largest pole's magnitude, in rad/s.
+        complete: With a band, no pole on or right of the axis is missing there. Without one, these are all the poles.
+        zero: The number of states with a pole at zero, two for each rigid motion.
+        undamped: The frequencies of the undamped modes, in rad/s.
+        decaying: The poles found left of the axis, the slowest first.
+        unstable: The poles that grow.
+        near_zero: The stiffness ratios that lie close to `zero_tol`.
+        notes: What was assumed or noticed.
+        band: The band that was searched, in rad/s, or None.
+        shown: How a band is known to be complete: "computed", "counted" or "searched". Otherwise None.
     """
 
     unknowns: int
@@ -62,6 +74,7 @@ class Inspection:
     shown: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
+        """Plain data for JSON. Complex numbers become pairs."""
         real = {name: getattr(self, name).tolist() for name in ("undamped", "near_zero")}
         return vars(self) | real | {name: pairs(getattr(self, name)) for name in ("decaying", "unstable")}
 
@@ -116,7 +129,7 @@ def inspect(
     """Say what `system` is, and which poles it has on and right of the axis. Collective.
 
     Args:
-        system: A first- or second-order system.
+        system: The full model, of any kind that `reduce` takes.
         band: (low, high) in rad/s. Every such pole with its frequency in the band is then listed, as often as it is
             repeated, whether or not a port touches it. Without a band, a rough reduction shows the poles that matter
             most to the ports.

@@ -16,19 +16,52 @@ __all__ = ["as_system", "to_control", "to_pymor", "to_scipy"]
 
 
 def to_scipy(rom: ReducedModel) -> Any:
-    """A `scipy.signal.StateSpace`. It has no place for the initial state: pass `rom.x0` to `lsim`."""
+    """Convert a reduced model for scipy.signal.
+
+    Args:
+        rom: The reduced model.
+
+    Returns:
+        A `scipy.signal.StateSpace`. It has no place for the initial state, so pass `rom.x0` to `lsim`.
+
+    Raises:
+        InputError: The model has no inputs or no outputs.
+    """
     import scipy.signal
 
     return scipy.signal.StateSpace(*_matrices(rom))
 
 
 def to_control(rom: ReducedModel) -> Any:
-    """A continuous `control.StateSpace`. It has no place for the initial state: pass `rom.x0` to its responses."""
+    """Convert a reduced model for python-control.
+
+    Args:
+        rom: The reduced model.
+
+    Returns:
+        A continuous `control.StateSpace`. It has no place for the initial state, so pass `rom.x0` to its responses.
+
+    Raises:
+        InputError: The model has no inputs or no outputs.
+        DependencyError: python-control is not installed.
+    """
     return _require("control").ss(*_matrices(rom), dt=0)
 
 
 def to_pymor(rom: ReducedModel) -> Any:
-    """A pyMOR `LTIModel`. pyMOR takes an initial state only with a time stepper: add `rom.x0` through `with_`."""
+    """Convert a reduced model for pyMOR.
+
+    Args:
+        rom: The reduced model.
+
+    Returns:
+        An `LTIModel`. pyMOR takes an initial state only with a time stepper, so add `rom.x0` through `with_`.
+
+    Raises:
+        InputError: The model has no inputs or no outputs, or this call would import pyMOR on several ranks, which
+            puts all but rank 0 into its event loop.
+        DependencyError: pyMOR is not installed.
+    """
     MPI = sys.modules.get("mpi4py.MPI")
     if "pymor" not in sys.modules and MPI and MPI.Is_initialized() and MPI.COMM_WORLD.size > 1:
         raise InputError(
@@ -39,10 +72,19 @@ def to_pymor(rom: ReducedModel) -> Any:
 
 
 def as_system(model: Any, comm: Any = None) -> FirstOrderSystem | SecondOrderSystem:
-    """The system of a continuous-time model that every rank holds whole. Collective.
+    """Make a system of another library's continuous-time model. Collective.
 
-    It takes pyMOR's `LTIModel` and `SecondOrderModel`, the state-space models and transfer functions of
-    python-control and scipy.signal, and pmsrom's own systems, which it returns as they are.
+    Args:
+        model: pyMOR's `LTIModel` or `SecondOrderModel`, or a state-space model or transfer function of python-control
+            or scipy.signal. Every rank holds it whole.
+        comm: The ranks to spread it over, by default PETSc's world.
+
+    Returns:
+        The distributed system. One of pmsrom's own is returned as it is.
+
+    Raises:
+        InputError: The model is of another kind, discrete in time or parametric, has no matrices or no state-space
+            form, or is of second order with a feedthrough.
     """
     if isinstance(model, FirstOrderSystem | SecondOrderSystem):
         return model

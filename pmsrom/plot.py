@@ -44,9 +44,21 @@ def response(
     hz: bool = False,
     figure: Any = None,
 ) -> Any:
-    """The size of the frequency response over `band` (rad/s), by default where the model holds.
+    """Draw the size of the frequency response.
 
-    The result of `pmsrom.verify` adds the full model's samples, and a panel with the error.
+    Args:
+        rom: The reduced model.
+        verification: The result of `pmsrom.verify`, which adds the full model's samples and a panel with the error.
+        band: (low, high) in rad/s, by default where the model holds.
+        hz: Show frequencies in Hz.
+        figure: The figure or subfigure to draw in, by default a new one.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: `band` does not have 0 <= low < high.
+        DependencyError: matplotlib is not installed.
     """
     figure, unit = _figure(figure, 7, 6.5 if verification else 4.5), math.tau if hz else 1.0
     panels = figure.subplots(2, sharex=True, height_ratios=(2, 1)) if verification else [figure.subplots()]
@@ -128,7 +140,19 @@ def _true_error(axes: Any, verification: Verification, unit: float) -> None:
 
 
 def poles(rom: ReducedModel, *, hz: bool = False, figure: Any = None) -> Any:
-    """The poles, coloured by part. An axis that spans decades is logarithmic on both sides of zero."""
+    """Draw the poles, coloured by part. An axis that spans decades is logarithmic on both sides of zero.
+
+    Args:
+        rom: The reduced model.
+        hz: Show imaginary parts in Hz.
+        figure: The figure or subfigure to draw in, by default a new one.
+
+    Returns:
+        The figure.
+
+    Raises:
+        DependencyError: matplotlib is not installed.
+    """
     figure, unit = _figure(figure, 7, 4.5), math.tau if hz else 1.0
     axes = figure.subplots()
     axes.axvline(0, color="0.6", linewidth=0.8)
@@ -152,7 +176,19 @@ def poles(rom: ReducedModel, *, hz: bool = False, figure: Any = None) -> Any:
 
 
 def energy(rom: ReducedModel, run: Run | None = None, *, figure: Any = None) -> Any:
-    """The energy of each part during `run`: by default from the initial state, or else after an impulse."""
+    """Draw the energy of each part over time.
+
+    Args:
+        rom: The reduced model.
+        run: The result of `rom.simulate`. By default a run from the initial state, or else after an impulse.
+        figure: The figure or subfigure to draw in, by default a new one.
+
+    Returns:
+        The figure.
+
+    Raises:
+        DependencyError: matplotlib is not installed.
+    """
     figure, title = _figure(figure, 7, 4.5), "Energy"
     if run is None:
         start, title = rom.x0, "Energy from the initial state"
@@ -189,7 +225,19 @@ def duration(rom: ReducedModel) -> float:
 
 
 def simulation(rom: ReducedModel, run: Run, *, figure: Any = None) -> Any:
-    """The outputs during `run`, or their norm if there are many, above the energy."""
+    """Draw the outputs of a run, or their norm if there are more than six, above the energy.
+
+    Args:
+        rom: The reduced model.
+        run: The result of `rom.simulate`.
+        figure: The figure or subfigure to draw in, by default a new one.
+
+    Returns:
+        The figure.
+
+    Raises:
+        DependencyError: matplotlib is not installed.
+    """
     figure = _figure(figure, 8, 7)
     upper, lower = figure.subfigures(2)
     energy(rom, run, figure=lower)
@@ -204,7 +252,19 @@ def simulation(rom: ReducedModel, run: Run, *, figure: Any = None) -> Any:
 
 
 def errors(rom: ReducedModel, *, figure: Any = None) -> Any:
-    """The estimated error of each order that the same reduction offers."""
+    """Draw the estimated error of each order that the same reduction offers.
+
+    Args:
+        rom: The reduced model.
+        figure: The figure or subfigure to draw in, by default a new one.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: The model has no error estimates, since it did not come from `pmsrom.reduce`.
+        DependencyError: matplotlib is not installed.
+    """
     if not rom.errors:
         raise InputError("this model has no error estimates, since it did not come from pmsrom.reduce")
     figure = _figure(figure, 7, 4.5)
@@ -228,7 +288,22 @@ def overview(
     hz: bool = False,
     figure: Any = None,
 ) -> Any:
-    """The response, the poles, the energy and the errors on one page."""
+    """Draw the response, the poles, the energy and any error estimates on one page.
+
+    Args:
+        rom: The reduced model.
+        verification: As for `response`.
+        band: As for `response`.
+        hz: Show frequencies in Hz.
+        figure: The figure or subfigure to draw in, by default a new one.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: `band` does not have 0 <= low < high.
+        DependencyError: matplotlib is not installed.
+    """
     figure = _figure(figure, 13, 10 if verification else 8.5)
     upper, lower = figure.subfigures(2, height_ratios=(3, 2) if verification else (1, 1))
     response(rom, verification, band=band, hz=hz, figure=upper)
@@ -241,7 +316,16 @@ def overview(
 
 
 def save(figure: Any, path: str | os.PathLike[str]) -> None:
-    """Write a figure whole or not at all, in the format of the path's extension."""
+    """Write a figure whole or not at all.
+
+    Args:
+        figure: A matplotlib figure.
+        path: The file, whose extension gives the format: png, pdf, svg, eps, jpg or jpeg.
+
+    Raises:
+        InputError: The extension is none of these, or the file cannot be written.
+        DependencyError: matplotlib is not installed.
+    """
     with replacing(path) as temporary:
         figure.savefig(temporary, format=picture_format(path), dpi=120)
 

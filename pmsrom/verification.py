@@ -34,11 +34,19 @@ NEGLIGIBLE = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """The `full` and `reduced` responses at `frequencies` (rad/s), and the relative `errors` between them.
+    """The true error of a reduced model, which prints as a report.
 
-    For a model without inputs they are the Laplace transforms of the free response. Over a horizon T all are taken
-    at 1 / (2 T) right of the axis. `low` holds the same for the static response and the decades below the slowest
-    pole, where those were checked.
+    For a model without inputs the responses are the Laplace transforms of the free response. Over a horizon T all are
+    taken at 1 / (2 T) right of the axis.
+
+    Attributes:
+        frequencies: Where the models were compared, in rad/s.
+        full: The full model's response, with shape (frequencies, outputs, inputs).
+        reduced: The reduced model's, with the same shape.
+        errors: The relative error at each frequency.
+        measure: What the errors are relative to, as in `Certificate.measure`.
+        estimate: The model's own estimate of its error, if it has one.
+        low: The same for the static response and the decades below the slowest pole, where those were checked.
     """
 
     frequencies: Array
@@ -55,6 +63,7 @@ class Verification:
         return float(np.max(self.errors, initial=self.low.error if self.low else 0))
 
     def as_dict(self) -> dict[str, Any]:
+        """The errors as plain data for JSON, without the responses."""
         figures = {"frequencies": self.frequencies.tolist(), "errors": self.errors.tolist(), "error": self.error}
         return figures | {"measure": self.measure, "estimate": self.estimate, "low": self.low and self.low.as_dict()}
 
@@ -86,7 +95,7 @@ def verify(
     """Compare `rom` with `system` by solving the full model. Collective.
 
     Args:
-        system: The full model, with outputs.
+        system: The full model, of any kind that `reduce` takes.
         rom: The reduced model.
         omega: Frequencies in rad/s. By default twelve new ones where the model should hold and, if that range starts
             at zero, the static response and the decades below the slowest pole.
@@ -97,7 +106,8 @@ def verify(
         Both responses, and the errors between them.
 
     Raises:
-        InputError: The two models' ports differ, or `omega` is empty.
+        InputError: The two models' ports differ, the output is a whole state too large to gather, `omega` is empty,
+            or `solver` is unknown.
         ComputationError: The system has a pole at one of `omega`, or a solve failed.
     """
     system, certificate = as_system(system), rom.certificate

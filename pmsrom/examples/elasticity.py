@@ -24,11 +24,21 @@ SENSORS = (((1, 1, 0), 2), ((1, 0, 1), 0))
 
 
 def elastic_block(cells: int, free: bool = True, comm: Any = None) -> SecondOrderSystem:
-    """A steel block of 1 x 0.6 x 0.4 m with `cells` elements along each side. Collective.
+    """An undamped steel block of 1 x 0.6 x 0.4 m. Collective.
 
-    Two forces and two displacement sensors sit at the four corners of the face x = 1. A free block has
-    3 (cells + 1)^3 unknowns and six rigid motions; otherwise the face x = 0 is clamped and its unknowns
-    are removed. K has block size 3 and carries the rigid motions as its near null space, for multigrid.
+    Two forces and two displacement sensors sit at the four corners of the face x = 1.
+
+    Args:
+        cells: The number of elements along each side.
+        free: A free block has 3 (cells + 1)^3 unknowns and six rigid motions. Otherwise the face x = 0 is clamped
+            and its unknowns are removed.
+        comm: The ranks to spread it over, by default PETSc's world.
+
+    Returns:
+        The system. K has block size 3 and carries the rigid motions as its near null space, for multigrid.
+
+    Raises:
+        InputError: `cells` is not a positive whole number.
     """
     check_count("cells", cells, 1)
     lines = [Line(cells, side, clamped=axis == 0 and not free) for axis, side in enumerate(SIDES)]

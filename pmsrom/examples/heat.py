@@ -26,10 +26,19 @@ PORT_STEPS = np.sqrt([2.0, 3.0, 5.0])
 
 
 def insulated_heat(points: int, dimension: int, ports: int = 2, comm: Any = None) -> FirstOrderSystem:
-    """Diffusion on `points ** dimension` nodes. Collective.
+    """Diffusion in an insulated unit box. Collective.
 
-    Each port heats a Gaussian spot and reads the temperature under it, so the system is symmetric.
-    The total heat is conserved: one pole is 0 and the others are real and negative.
+    Args:
+        points: The number of nodes along each side, at least 2.
+        dimension: 1, 2 or 3.
+        ports: The number of Gaussian spots. Each is heated by an input, and its temperature is an output.
+        comm: The ranks to spread it over, by default PETSc's world.
+
+    Returns:
+        A symmetric system of `points ** dimension` unknowns. One pole is 0, and the others are real and negative.
+
+    Raises:
+        InputError: A count is not a whole number in its range.
     """
     check_count("ports", ports, 1)
     rows, grid = _unit_box(points, dimension, 0, comm)
@@ -40,10 +49,21 @@ def insulated_heat(points: int, dimension: int, ports: int = 2, comm: Any = None
 
 
 def driven_heat(points: int, dimension: int, comm: Any = None) -> FirstOrderSystem:
-    """Convection and diffusion on `points ** dimension` nodes, heated by two undamped oscillators. Collective.
+    """Convection and diffusion in a unit box, heated by two undamped oscillators. Collective.
 
     It has two inputs and two outputs, and is neither symmetric nor dissipative. The poles on the axis
-    are 0, ±5i and ±40i. The oscillators are the last four states.
+    are 0, ±5i and ±40i.
+
+    Args:
+        points: The number of nodes along each side, at least 2.
+        dimension: 1, 2 or 3.
+        comm: The ranks to spread it over, by default PETSc's world.
+
+    Returns:
+        A system of `points ** dimension + 4` unknowns. The oscillators are the last four.
+
+    Raises:
+        InputError: A count is not a whole number in its range.
     """
     oscillators = sp.csr_matrix(np.kron(np.diag(HEATER_FREQUENCIES), [[0, 1], [-1, 0]]))
     extra = oscillators.shape[0]

@@ -17,7 +17,14 @@ __all__ = ["Companion", "Lattice", "companion", "lattice"]
 
 @dataclass(frozen=True)
 class Companion:
-    """Example 1. T^-1 A T = diag(A_s, A_m), each 4 x 4, and the energy is x' `energy` x / 2."""
+    """Example 1, with eight states.
+
+    Attributes:
+        A: The companion matrix in x' = A x.
+        x0: The initial state.
+        T: The split: T^-1 A T = diag(A_s, A_m), each 4 x 4.
+        energy: H in the energy x' H x / 2.
+    """
 
     A: np.ndarray
     x0: np.ndarray
@@ -25,7 +32,14 @@ class Companion:
     energy: np.ndarray
 
     def exact(self, times: Any) -> Trajectory:
-        """exp(A t) x0 at these times."""
+        """The free motion exp(A t) x0.
+
+        Args:
+            times: The times t.
+
+        Returns:
+            The states, as a reference for `projection.compare`.
+        """
         return Trajectory(np.eye(8), _free_motion(self.A, self.x0, times))
 
 
@@ -33,8 +47,14 @@ class Companion:
 class Lattice:
     """Example 2, with state [q; p; r; s]: the damped motion along x, then the undamped motion along y.
 
-    The rows and the columns of masses are identical, uncoupled chains. Moving them all in proportion to one
-    of the orthonormal `profiles` gives a small invariant subspace, and x0 lies in that of the first.
+    The rows and the columns of masses are identical, uncoupled chains.
+
+    Attributes:
+        A: The matrix in x' = A x.
+        x0: The initial state.
+        energy: H in the energy x' H x / 2.
+        profiles: Orthonormal columns. Moving all chains in proportion to one of them gives a small invariant
+            subspace, and x0 lies in that of the first.
     """
 
     A: sp.csr_matrix
@@ -43,13 +63,27 @@ class Lattice:
     profiles: np.ndarray
 
     def chains(self, index: int = 0) -> sp.csr_matrix:
-        """Orthonormal columns for the damped and the undamped chain of one profile. A and A' keep their range."""
+        """The invariant subspace of one profile.
+
+        Args:
+            index: The column of `profiles`.
+
+        Returns:
+            Orthonormal columns for its damped and its undamped chain. A and A' keep their range.
+        """
         identity, profile = sp.identity(len(self.profiles)), sp.csr_matrix(self.profiles[:, [index]])
         along_x, along_y = sp.kron(identity, profile), sp.kron(profile, identity)
         return sp.block_diag([along_x, along_x, along_y, along_y], "csr")
 
     def exact(self, times: Any) -> Trajectory:
-        """exp(A t) x0 at these times."""
+        """The free motion exp(A t) x0.
+
+        Args:
+            times: The times t.
+
+        Returns:
+            The states, as a reference for `projection.compare`.
+        """
         chains = self.chains()
         return Trajectory(chains, _free_motion((chains.T @ self.A @ chains).toarray(), chains.T @ self.x0, times))
 
@@ -65,7 +99,11 @@ class Lattice:
 
 
 def companion() -> Companion:
-    """The eight-state system with poles -3, -2 ± i, -1, ±2i and ±i."""
+    """Build Example 1.
+
+    Returns:
+        The eight-state system with poles -3, -2 ± i, -1, ±2i and ±i.
+    """
     A = la.companion([1.0, 8, 29, 72, 139, 192, 171, 128, 60])
 
     def eigenvector(pole: complex) -> np.ndarray:
@@ -80,7 +118,17 @@ def companion() -> Companion:
 
 
 def lattice(side: int = 49) -> Lattice:
-    """A square of side x side unit masses, so 4 side² states. The wave speed is 1 at every size."""
+    """Build Example 2, a square of unit masses. The wave speed is 1 at every size.
+
+    Args:
+        side: The number of masses along each side.
+
+    Returns:
+        The system of 4 side² states.
+
+    Raises:
+        InputError: `side` is below 3.
+    """
     if side < 3:
         raise InputError(f"the lattice needs at least 3 masses a side, not {side}")
     identity = sp.identity(side)

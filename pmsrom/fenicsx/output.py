@@ -19,9 +19,18 @@ CLOSING_TAG = b"</VTKFile>"
 
 
 def write_vtk(path: str | os.PathLike[str], functions: Iterable[Any], times: Iterable[float] | None = None) -> None:
-    """Write functions of one space as the time steps of a `.pvd` file, at 0, 1, 2, ... unless `times` says. Collective.
+    """Write functions as the time steps of a file that ParaView opens. Collective.
 
     The field is called `u`. Those of a mixed space are `u_0`, `u_1`, ...
+
+    Args:
+        path: The file, which ends in `.pvd`. The ranks' pieces go beside it.
+        functions: A `Function`, or several of one space.
+        times: A time for each, by default 0, 1, 2, ...
+
+    Raises:
+        InputError: There is no function, the number of times differs, `path` has another extension, or a file cannot
+            be written.
     """
     path = Path(path)
     functions = [functions] if isinstance(functions, dolfinx.fem.Function) else list(functions)

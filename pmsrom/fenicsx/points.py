@@ -22,8 +22,10 @@ OUTSIDE_TOL = 1e-6
 class Point:
     """The linear form `v -> direction · v(position)`: a point force as an input, a point sensor as an output.
 
-    `direction` has one weight for each component of the space, with the fields of a mixed space one after the other.
-    A scalar space needs none.
+    Attributes:
+        position: The coordinates of a point in the mesh, the same on every rank.
+        direction: One weight for each component of the space, with the fields of a mixed space one after the other.
+            A scalar space needs none.
     """
 
     position: Sequence[float] | float

@@ -12,10 +12,19 @@ from pmsrom.fenicsx.unknowns import FreeUnknowns
 
 
 def numbering(system: Any) -> np.ndarray:
-    """Return a number for each of this rank's rows that is the same on any number of ranks. Collective.
+    """Number a system's rows in a way that is the same on any number of ranks. Collective.
 
-    DOLFINx numbers unknowns by rank, so pass this when saving and loading a basis. The mesh must come from the same
-    file or call both times.
+    DOLFINx numbers unknowns by rank, so pass the result to `Basis.save` and `Basis.load`. The mesh must come from the
+    same file or call both times.
+
+    Args:
+        system: A system that `pmsrom.fenicsx` made.
+
+    Returns:
+        A number for each of this rank's rows.
+
+    Raises:
+        InputError: The system has another origin, or the signs of its basis functions depend on the partition.
     """
     unknowns = getattr(system, "embed", None)
     if not isinstance(unknowns, FreeUnknowns):

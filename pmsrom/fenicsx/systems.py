@@ -31,8 +31,21 @@ def first_order_system(
 ) -> FirstOrderSystem:
     """Assemble `mass(x', v) = operator(x, v) + sum of u_i inputs[i](v)`, with `y_j = outputs[j](x)`. Collective.
 
-    Inputs and outputs are linear UFL forms or `Point`s, `x0` is a `Function`, and `energy(x, x) / 2` is the energy.
-    The reduced model lifts its states to `Function`s.
+    Args:
+        mass: A bilinear UFL form, as it is before `dolfinx.fem.form`.
+        operator: A bilinear form on the same space.
+        inputs: Linear forms or `Point`s.
+        outputs: Linear forms or `Point`s. Without them the whole state is the output.
+        bcs: Dirichlet conditions with the value zero. Their unknowns are removed.
+        x0: The initial state, as a `Function`. It is set to zero on the Dirichlet boundary.
+        energy: A bilinear form for which `energy(x, x) / 2` is the energy.
+
+    Returns:
+        The system. Its reduced models lift their states to `Function`s.
+
+    Raises:
+        InputError: An argument is of the wrong kind or space, a form does not compile, a `Point` does not fit the mesh
+            or the space, a boundary value is not zero, or nothing drives the system.
     """
     unknowns = _free_unknowns(mass, bcs)
     notes: list[str] = []
@@ -63,9 +76,26 @@ def second_order_system(
 ) -> SecondOrderSystem:
     """Assemble `mass(q'', v) + damping(q', v) + stiffness(q, v) = sum of u_i inputs[i](v)`. Collective.
 
-    The outputs are `y_j = outputs[j](q) + velocity_outputs[j](q')`, where None in a list stands for zero. Inputs and
-    outputs are linear UFL forms or `Point`s, and `q0` and `v0` are `Function`s. The reduced model lifts its states to
-    `Function`s.
+    The outputs are `y_j = outputs[j](q) + velocity_outputs[j](q')`, where None in a list stands for zero. With neither
+    list, all displacements are the output.
+
+    Args:
+        mass: A bilinear UFL form, as it is before `dolfinx.fem.form`.
+        stiffness: A bilinear form on the same space.
+        inputs: Linear forms or `Point`s.
+        outputs: Linear forms or `Point`s that read the displacements.
+        damping: A bilinear form.
+        velocity_outputs: Linear forms or `Point`s that read the velocities.
+        bcs: Dirichlet conditions with the value zero. Their unknowns are removed.
+        q0: The initial displacements, as a `Function`. They are set to zero on the Dirichlet boundary.
+        v0: The initial velocities, likewise.
+
+    Returns:
+        The system. Its reduced models lift their states to `Function`s.
+
+    Raises:
+        InputError: An argument is of the wrong kind or space, a form does not compile, a `Point` does not fit the mesh
+            or the space, a boundary value is not zero, or nothing drives the system.
     """
     unknowns = _free_unknowns(mass, bcs)
     notes: list[str] = []

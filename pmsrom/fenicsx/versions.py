@@ -28,7 +28,17 @@ except ImportError as error:
 
 
 def function_space(mesh: Any, family: str, degree: int, shape: tuple[int, ...] = ()) -> Any:
-    """Return `dolfinx.fem.functionspace(mesh, (family, degree, shape))`, also where DOLFINx predates that call."""
+    """Call `dolfinx.fem.functionspace(mesh, (family, degree, shape))`, also where DOLFINx predates it. Collective.
+
+    Args:
+        mesh: A DOLFINx mesh.
+        family: The element's family, such as "Lagrange".
+        degree: Its polynomial degree.
+        shape: The shape of a value, such as (3,) for displacements. By default a scalar.
+
+    Returns:
+        The function space.
+    """
     if hasattr(dolfinx.fem, "functionspace"):
         return dolfinx.fem.functionspace(mesh, (family, degree, shape) if shape else (family, degree))
     element = ufl.FiniteElement(family, mesh.ufl_cell(), degree)

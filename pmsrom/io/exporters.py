@@ -16,11 +16,20 @@ EQUATIONS = "x' = A x + B u, y = C x + D u, x(0) = x0"
 
 
 def export(rom: ReducedModel, path: str | os.PathLike[str], format: str | None = None) -> list[Path]:
-    """Write A, B, C, D and x0, and return the files written. Not collective: call it on one rank.
+    """Write A, B, C, D and x0 for another program. Not collective: call it on one rank.
 
-    The format follows the extension unless it is given. "mat" is a MAT file of version 5. "mtx" is a Matrix Market
-    file for each matrix: rom.mtx becomes rom_A.mtx and so on. "petsc" and "petsc64" are one PETSc binary file of four
-    matrices and a vector, for builds with 32-bit and 64-bit indices; with "-complex", for complex builds.
+    Args:
+        rom: The reduced model.
+        path: The file. With "mtx", rom.mtx becomes rom_A.mtx and so on, for each matrix that is not empty.
+        format: By default the extension of `path`. "mat" is a MAT file of version 5, and "mtx" is Matrix Market.
+            "petsc" and "petsc64" are one PETSc binary file of four matrices and a vector, for builds with 32-bit and
+            64-bit indices; with "-complex", for complex builds.
+
+    Returns:
+        The files written.
+
+    Raises:
+        InputError: The format is unknown, or a file cannot be written.
     """
     path = Path(path)
     format = format or path.suffix.lower().removeprefix(".")

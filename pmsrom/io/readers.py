@@ -20,10 +20,21 @@ Decimal: TypeAlias = Literal["point", "comma"] | None
 
 
 def read_matrix(source: Source, *, table: bool | None = None, mirror: bool = False, decimal: Decimal = None) -> Matrix:
-    """The matrix at `FILE` or `FILE:VARIABLE`, in float64: a NumPy array if stored dense, else a SciPy COO matrix.
+    """Read one matrix. What was assumed goes to the logger "pmsrom" as a warning.
 
-    `table` says whether text without a header is a dense table or a list of entries; by default its columns decide.
-    With `mirror`, a triangle is completed to a symmetric matrix. What was assumed is logged as a warning.
+    Args:
+        source: `FILE` or `FILE:VARIABLE`.
+        table: Whether text without a header is a dense table, or else a list of entries. By default its columns decide.
+        mirror: Complete a triangle to a symmetric matrix.
+        decimal: The decimal mark of text, "point" or "comma", where the file leaves it in doubt.
+
+    Returns:
+        The matrix in float64, as a NumPy array if it is stored dense and as a SciPy COO matrix if not.
+
+    Raises:
+        InputError: The file is unreadable, damaged or ambiguous, it lacks the variable, or `mirror` is set for a matrix
+            that is not square.
+        DependencyError: A MAT file of version 7.3 needs h5py.
     """
     with Files() as files:
         hints = Hints(square=table is False, table=bool(table), decimal=_checked(decimal))
@@ -37,7 +48,18 @@ def read_matrix(source: Source, *, table: bool | None = None, mirror: bool = Fal
 
 
 def list_matrices(path: Source) -> dict[str, tuple[int, int]]:
-    """The shape of each matrix in a file, by the name that follows the colon. A matrix without a name has ""."""
+    """List the matrices in a file.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The shape of each matrix, by the name that follows the colon in `FILE:VARIABLE`. One without a name has "".
+
+    Raises:
+        InputError: The file is unreadable, damaged or of no known format.
+        DependencyError: A MAT file of version 7.3 needs h5py.
+    """
     with Files() as files:
         return {name: stored.shape for name, stored in files.variables(os.fspath(path), Hints()).items()}
 
@@ -64,10 +86,38 @@ def read_system(
     decimal: Decimal = None,
     comm: Any = None,
 ) -> FirstOrderSystem | SecondOrderSystem:
-    """The distributed system in a model file, in files named by role, or in both. Collective.
+    """Read a system from a model file, from files named by role, or from both. Collective.
 
     Each source is `FILE` or `FILE:VARIABLE`, and overrides the model file's variable of that role.
-    `input_rows` and `output_rows` count from 1, as the files do. What was assumed is in `system.notes`.
+
+    Args:
+        model: A MAT or `.npz` file whose variables are named after their roles.
+        A: The operator of a first-order system.
+        E: Its mass matrix.
+        M: The mass matrix of a second-order system.
+        K: Its stiffness matrix.
+        damping: Its damping matrix.
+        B: The inputs, from one source or several.
+        C: The outputs, from one source or several.
+        C_velocity: The outputs that read velocities, from one source or several.
+        D: The feedthrough of a first-order system.
+        x0: Its initial state.
+        q0: The initial displacements of a second-order system.
+        v0: Its initial velocities.
+        energy: The energy matrix of a first-order system.
+        input_rows: Rows that each get a unit load, counted from 1, or "node:dof" for Abaqus's node format.
+        output_rows: Rows that are each read as an output, named in the same way.
+        mirror: Mirror a triangular `A` or `E`. A triangular `M`, `K` or `damping` is always mirrored.
+        decimal: The decimal mark of text, "point" or "comma", where a file leaves it in doubt.
+        comm: The ranks to spread the system over, by default all.
+
+    Returns:
+        The distributed system. What was assumed is in its `notes`.
+
+    Raises:
+        InputError: A file is unreadable or damaged, the roles are unclear, the sizes disagree, or nothing drives the
+            system.
+        DependencyError: PETSc is missing, or h5py for a MAT file of version 7.3.
     """
     given = {"A": A, "E": E, "M": M, "K": K, "damping": damping, "B": B, "C": C, "C_velocity": C_velocity}
     given |= {"D": D, "x0": x0, "q0": q0, "v0": v0, "energy": energy}

@@ -13,10 +13,13 @@ from pmsrom.methods.tall import Tall
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """The trial basis Φ and the test basis Ψ, with Ψ' Φ = I. They are distributed if any input was.
+    """A pair of bases with Ψ' Φ = I. They are distributed if any input was.
 
-    `form` is the reduced inner product N or symplectic form J_Π, if the method has one.
-    A balancing method also gives all its `singular_values`, whose decay suggests an order.
+    Attributes:
+        trial: Φ.
+        test: Ψ.
+        form: The reduced inner product N or symplectic form J_Π, if the method has one.
+        singular_values: All those of a balancing method, whose decay suggests an order. Otherwise None.
     """
 
     trial: Tall

@@ -12,7 +12,12 @@ from pmsrom.linalg.arrays import Array
 
 @dataclass(frozen=True)
 class Figure:
-    """A number whose `kind` is "bound" or "estimate"."""
+    """A number, and how far it can be trusted.
+
+    Attributes:
+        value: The number.
+        kind: "bound" if it follows from a theorem about the given system, and otherwise "estimate".
+    """
 
     value: float
     kind: str = "estimate"
@@ -23,7 +28,13 @@ class Figure:
 
 @dataclass(frozen=True)
 class Subspace:
-    """The `right` and `left` residuals of an invariant subspace on the full model, and whether SLEPc `converged` it."""
+    """How nearly a subspace is invariant on the full model.
+
+    Attributes:
+        right: The relative residual of the right subspace.
+        left: That of the left subspace.
+        converged: Whether SLEPc converged it.
+    """
 
     right: float
     left: float
@@ -32,7 +43,40 @@ class Subspace:
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The evidence for a model. The page on reading the report defines each entry."""
+    """The evidence for a model. The manual's page on reading the report says more of each entry.
+
+    Attributes:
+        error: The estimated relative error.
+        measure: What errors are relative to: the response at each frequency ("pointwise"), the decaying part's peak
+            or a larger response ("peak"), or the mean square of the step and free responses ("mean").
+        band: (low, high) in rad/s where the error applies, or None for all frequencies.
+        band_chosen: Whether pmsrom chose that band.
+        horizon: The time up to which the error applies, or None.
+        errors: The estimated error by order.
+        lyapunov: A definite X with A' X + X A negative definite on the stable block, or None.
+        stable_error: The stable part's largest absolute error at any frequency, where balanced truncation gives one.
+        energy_share: The share of the initial state's lasting energy that is kept, or None.
+        axis_residuals: Each oscillator's residual on the full model. It is NaN for one that stands for many modes.
+        overlooked: The largest share of the ports that a missing undamped mode can have.
+        near_axis: The poles whose damping ratio lies close to `axis_tol`.
+        near_zero: The stiffness ratios that lie close to `zero_tol`.
+        unknowns: The size of the full model.
+        core: The number of vectors in the core's basis.
+        ranks: The number of ranks of the run.
+        solver: The name of the linear solver.
+        factorisations: The number of shifts, or 0 for a system that was treated whole.
+        solves: The number of solves with them.
+        seconds: The time taken, under "total", "factorisations", "solves", "dense" and "slepc".
+        notes: What was assumed or noticed, and what limits the accuracy.
+        measured: The largest error at the samples of the full model's response, or None without any.
+        samples: The number of those samples.
+        precision: The relative rounding of the data, where that made motions rigid.
+        subspaces: The residuals of the "zero", "oscillating" and "unstable" subspaces.
+        stability: What is known of unstable poles that no port touches: "proved", "computed", "searched" or
+            "unchecked".
+        searched: The range in rad/s that was searched for such poles, or None.
+        modes: The number of modes in the band by an inertia count, or None.
+    """
 
     error: Figure
     measure: str
@@ -77,6 +121,14 @@ class Certificate:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Certificate:
+        """Undo `as_dict`.
+
+        Args:
+            data: What `as_dict` gave, in this or an earlier release.
+
+        Returns:
+            The certificate.
+        """
         figures = ("error", "stable_error", "energy_share", "overlooked")
         lyapunov = data["lyapunov"]
         converted: dict[str, Any] = {

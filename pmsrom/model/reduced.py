@@ -48,8 +48,32 @@ class Bases:
 class ReducedModel:
     """z' = A z + B u,  y = C z + D u,  z(0) = x0, as NumPy arrays that are equal on every rank.
 
-    A is block diagonal with the given `sizes`: exactly nilpotent, exactly skew, stable, unstable, unsplit.
-    z' `energy` z / 2 is constant on the first two blocks and falls on the third. `print` gives the report.
+    `print` gives the report. A model from `reduce` holds the core's basis, for `truncate`. A loaded one has no bases.
+
+    Args:
+        A: The dynamics, with the block structure that `sizes` states.
+        B: The inputs, as columns.
+        C: The outputs, as rows.
+        D: The feedthrough, by default zero.
+        x0: The initial state, by default zero.
+        sizes: The orders of A's blocks. By default all states are unsplit.
+        energy: The energy matrix, by default the identity.
+        certificate: The evidence for the model.
+        bases: What ties it to a full system. The reductions supply this.
+
+    Attributes:
+        A: Block diagonal: exactly nilpotent, exactly skew, stable, unstable, unsplit.
+        B: The inputs, as columns.
+        C: The outputs, as rows. For a system without C they give its whole state, or none above 200,000 unknowns.
+        D: The feedthrough.
+        x0: The initial state.
+        sizes: The orders of A's blocks.
+        energy: Q in the energy z' Q z / 2. From `reduce`, it is constant on the first two blocks and falls on the
+            third.
+        certificate: The figures of the report, or None if the model did not come from `reduce`.
+
+    Raises:
+        InputError: An entry is not real and finite, the shapes disagree, or A lacks the structure of `sizes`.
     """
 
     def __init__(
@@ -91,6 +115,7 @@ class ReducedModel:
 
     @property
     def order(self) -> int:
+        """The number of states."""
         return len(self.A)
 
     @property
@@ -110,20 +135,31 @@ class ReducedModel:
 
     @property
     def poles(self) -> Array:
+        """All the poles, part by part."""
         return np.concatenate(list(self.part_poles.values()))
 
     @property
     def error(self) -> float | None:
-        """The estimated relative error, as `certificate.measure` defines it."""
+        """The estimated relative error, as `certificate.measure` defines it. None without a certificate."""
         return self.certificate.error.value if self.certificate else None
 
     @property
     def errors(self) -> dict[int, float]:
-        """The estimated error for each order up to this one."""
+        """The estimated error for each order up to this one. Empty without a certificate."""
         return dict(self.certificate.errors) if self.certificate else {}
 
     def frequency_response(self, omega: Any) -> Array:
-        """The response at `omega` rad/s, with shape (len(omega), outputs, inputs). It is not finite at a pole."""
+        """Evaluate the transfer function on the imaginary axis.
+
+        Args:
+            omega: Frequencies in rad/s.
+
+        Returns:
+            The response, with shape (len(omega), outputs, inputs). It is not finite at a pole.
+
+        Raises:
+            InputError: A frequency is not real and finite.
+        """
         return self._response(1j * real_array(omega, "omega").ravel(), self.B, self.C, self.D)
 
     def _response(self, points: Array, B: Array, C: Array, D: Array) -> Array:
@@ -141,10 +177,20 @@ class ReducedModel:
         return {name: states for name, states in self.sizes.blocks.items() if states.stop > states.start}
 
     def simulate(self, times: Any, inputs: Any = None, *, x0: Any = None, scheme: str = "exact") -> simulation.Run:
-        """Run from the reduced state `x0` (by default the model's) at times[0].
+        """Run the model in time.
 
-        `inputs` is a row for each time, one constant row, or a function of time; it is taken as linear between the
-        times. The "exact" scheme has no other error. "midpoint" is the implicit midpoint rule.
+        Args:
+            times: Strictly increasing times. The run starts at the first.
+            inputs: A row for each time, one constant row, or a function of time; by default zero. They are taken as
+                linear between the times.
+            x0: The reduced state to start from, by default the model's.
+            scheme: "exact", which has no error for such inputs, or "midpoint" for the implicit midpoint rule.
+
+        Returns:
+            The states, inputs, outputs and energy at each time.
+
+        Raises:
+            InputError: The times do not increase, `inputs` or `x0` has the wrong shape, or the scheme is unknown.
         """
         times = simulation.checked_times(times)
         inputs = simulation.sampled_inputs(inputs, times, self.B.shape[1])
@@ -175,20 +221,38 @@ class ReducedModel:
 
     @property
     def trial(self) -> Basis:
-        """The distributed basis that takes reduced states to full ones, or to displacements."""
+        """The distributed basis that takes reduced states to full ones, or to displacements.
+
+        Raises:
+            InputError: The model has no bases, as after `load`.
+        """
         return self._linked("trial").trial
 
     @property
     def test(self) -> Basis:
-        """The distributed basis that projects loads: B = test' B, and in first order x0 = test' E x0."""
+        """The distributed basis that projects loads: `rom.test.T @ f`, or with f = E x a first-order state.
+
+        Raises:
+            InputError: The model has no bases, as after `load`, or part of it is a fit and not a projection.
+        """
         if (test := self._linked("test").test) is None:
             raise InputError("this model has no test basis, because part of it is a fit; see the notes of its report")
         return test
 
     def lift(self, state: Any, inputs: Any = None, *, velocity: bool = False) -> Any:
-        """The full state, or displacements, as a PETSc Vec; for a FEniCSx system as a Function. Collective.
+        """Take a reduced state to the full system. Collective.
 
-        `inputs` at that instant add the part that follows them without delay, where M or E is singular.
+        Args:
+            state: One reduced state, such as a row of `Run.states`.
+            inputs: The inputs at that instant. They add the part that follows them without delay, where M or E is
+                singular.
+            velocity: Give a second-order system's velocities in place of its displacements.
+
+        Returns:
+            The full state or the displacements, as a PETSc Vec, or for a FEniCSx system as a Function.
+
+        Raises:
+            InputError: The model has no bases, a shape is wrong, or `velocity` is set for a first-order system.
         """
         bases = self._linked("lift")
         if velocity and bases.velocity is None:
@@ -201,7 +265,17 @@ class ReducedModel:
         return bases.embed(full.vec()) if bases.embed else full.vec()
 
     def mode_shape(self, index: int) -> Any:
-        """The shape, of unit length, of the oscillator at `frequencies[index]` at its widest swing. Collective."""
+        """Lift an oscillator at its widest swing. Collective.
+
+        Args:
+            index: Its place in `frequencies`.
+
+        Returns:
+            Its shape, of unit length, in the form that `lift` gives.
+
+        Raises:
+            InputError: The model has no such oscillator, or no bases.
+        """
         if not -len(self.frequencies) <= index < len(self.frequencies):
             raise InputError(f"the model has {len(self.frequencies)} oscillators, so none has index {index}")
         first = self.sizes.zero + 2 * (index % len(self.frequencies))
@@ -211,13 +285,31 @@ class ReducedModel:
         return self.lift(state)
 
     def truncate(self, order: int) -> ReducedModel:
-        """The best model of at most `order` states from the same run, without new large solves. Collective."""
+        """Take a model of another order from the same run, without new large solves. Collective.
+
+        Args:
+            order: The most states that it may have.
+
+        Returns:
+            The best such model, with its own certificate.
+
+        Raises:
+            InputError: This model did not come straight from `reduce`, or `order` is not a positive whole number.
+            OrderError: The states that must be kept do not fit `order`.
+        """
         if self._bases is None or self._bases.smaller is None:
             raise InputError("only a model that comes straight from `reduce` can be truncated")
         return self._bases.smaller(order)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model and its certificate, but not its bases. Collective, unless the model was loaded."""
+        """Write the model and its certificate, but not its bases. Collective, unless it has none, as after `load`.
+
+        Args:
+            path: The file, a NumPy `.npz` archive. It is written whole or not at all.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         matrices = {name: getattr(self, name) for name in storage.MATRICES}
         write = partial(storage.write, path, matrices, self.sizes, self.certificate)
         if self._bases is None or isinstance(self._bases.trial, np.ndarray):
@@ -261,7 +353,17 @@ def from_assembly(
 
 
 def load(path: str | os.PathLike[str]) -> ReducedModel:
-    """Read a saved model. This needs no PETSc, and is not collective."""
+    """Read a saved model. This needs no PETSc, and is not collective.
+
+    Args:
+        path: A file that `ReducedModel.save` wrote.
+
+    Returns:
+        The model and its certificate, without bases.
+
+    Raises:
+        InputError: The file is unreadable, damaged, of another kind, or in a newer format than this release reads.
+    """
     arguments = storage.read(path)
     try:
         return ReducedModel(**arguments)

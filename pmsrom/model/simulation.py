@@ -17,7 +17,13 @@ SCHEMES = ("exact", "midpoint")
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A simulation, with a row for each time. `outputs` and `energy` are formed when first read."""
+    """A simulation, with a row for each time. `outputs` and `energy` are formed when first read.
+
+    Attributes:
+        times: The times.
+        states: The reduced states z.
+        inputs: The inputs u.
+    """
 
     times: Array
     states: Array
@@ -26,6 +32,7 @@ class Run:
 
     @cached_property
     def outputs(self) -> Array:
+        """y = C z + D u."""
         return self.states @ self._model.C.T + self.inputs @ self._model.D.T
 
     @cached_property

@@ -7,7 +7,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Sizes:
-    """The orders of the diagonal blocks of A, in this sequence. `unsplit` states have no known structure."""
+    """The orders of the diagonal blocks of A, in this sequence.
+
+    Attributes:
+        zero: States with a pole at zero: two for a rigid motion, one for a conserved quantity.
+        oscillating: Undamped states, two for each frequency.
+        stable: States that decay.
+        unstable: States that grow.
+        unsplit: States with no known structure.
+    """
 
     zero: int = 0
     oscillating: int = 0

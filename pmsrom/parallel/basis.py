@@ -25,7 +25,15 @@ class Basis:
     """A real n x k matrix whose rows are spread over the ranks.
 
     `X @ small`, `X[:, columns]`, sums and scalings give another `Basis`. `X.T @ Y` is collective and gives a
-    NumPy array on every rank. The rows live in the NumPy array `local`, so there is nothing to destroy.
+    NumPy array on every rank. There is nothing to destroy.
+
+    Args:
+        layout: Which rows this rank owns, such as a system's `layout`.
+        local: Those rows, which are not copied.
+
+    Attributes:
+        layout: This rank owns the rows from `layout.start` up to `layout.stop`, among the ranks of `layout.comm`.
+        local: Those rows, as a NumPy array.
     """
 
     __array_ufunc__ = None  # NumPy scalars then defer to __rmul__
@@ -36,15 +44,24 @@ class Basis:
 
     @staticmethod
     def join(blocks: Sequence[Basis]) -> Basis:
-        """The blocks side by side."""
+        """Put bases side by side.
+
+        Args:
+            blocks: One or more bases with the same layout.
+
+        Returns:
+            A copy of all their columns.
+        """
         return Basis(blocks[0].layout, np.concatenate([block.local.T for block in blocks]).T)
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows, over all ranks, and of columns."""
         return self.layout.size, self.local.shape[1]
 
     @property
     def T(self) -> _Transposed:
+        """The transpose, for `X.T @ Y` with a `Basis`, a `Vec` or a whole array as Y."""
         return _Transposed(self)
 
     def __repr__(self) -> str:
@@ -90,7 +107,14 @@ class Basis:
         return np.concatenate(self.layout.comm.allgather(self.local))
 
     def vec(self, column: int = 0) -> Vec:
-        """A copy of one column as a PETSc vector. Collective."""
+        """Copy one column to PETSc. Collective.
+
+        Args:
+            column: Its index.
+
+        Returns:
+            A new vector with this layout.
+        """
         vec = PETSc.Vec().create(self.layout.comm)
         vec.setSizes(self.layout.sizes)
         vec.setType(PETSc.Vec.Type.STANDARD)
@@ -98,12 +122,35 @@ class Basis:
         return vec
 
     def save(self, path: Any, numbering: Any = None) -> None:
-        """Write a file that any number of ranks can load. Collective."""
+        """Write a file that any number of ranks can load, whole or not at all. Collective.
+
+        Args:
+            path: The file, in NumPy's `.npy` format.
+            numbering: The row of the file for each of this rank's rows. Give it where the order of the unknowns
+                depends on the number of ranks, as in a DMDA or a DOLFINx mesh.
+
+        Raises:
+            InputError: The file cannot be written, or over all ranks `numbering` does not hold each row once.
+        """
         save_rows(self.layout, self.local, path, numbering)
 
     @staticmethod
     def load(path: Any, layout: Any = None, numbering: Any = None) -> Basis:
-        """Read a saved basis into a system's `layout`, or evenly over a communicator. Collective."""
+        """Read a saved basis. Collective.
+
+        Args:
+            path: A file that `save` wrote.
+            layout: A system's `layout` or a `Mat` whose rows to follow, or a communicator to spread them evenly over.
+                By default PETSc's world.
+            numbering: As for `save`.
+
+        Returns:
+            The basis.
+
+        Raises:
+            InputError: The file is unreadable or no basis, its rows do not fit `layout`, or `numbering` does not hold
+                each row once.
+        """
         return Basis(*load_rows(path, layout, numbering))
 
 

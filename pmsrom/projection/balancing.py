@@ -19,7 +19,11 @@ from pmsrom.projection.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """The Gramian R R', given by the `columns` of R: an array, a Basis, a dense Mat or a list of vectors."""
+    """The Gramian R R', given by its factor.
+
+    Attributes:
+        columns: R, as an array, a Basis, a dense Mat or a list of vectors.
+    """
 
     columns: Any
 

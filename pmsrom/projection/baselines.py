@@ -24,7 +24,19 @@ __all__ = ["balanced_pod", "balanced_truncation", "pod_galerkin", "shift_reduce_
 
 
 def pod_galerkin(system: FirstOrderSystem, snapshots: Any, order: int) -> ReducedModel:
-    """Φ' E Φ z' = Φ' A Φ z + Φ' B u, with Φ the POD basis of the snapshots."""
+    """Project on the POD basis Φ of the snapshots: Φ' E Φ z' = Φ' A Φ z + Φ' B u. Collective.
+
+    Args:
+        system: The full model.
+        snapshots: Its states, as columns.
+        order: The number of states to keep.
+
+    Returns:
+        An unsplit model, which may be unstable.
+
+    Raises:
+        InputError: The snapshots do not fit the system, `order` is above their rank, or E is singular.
+    """
     test = trial = pod(space_of(system).tall(snapshots, "the snapshots"), order)
     if system.E is not None:
         test = system.E.T @ trial
@@ -36,20 +48,60 @@ def pod_galerkin(system: FirstOrderSystem, snapshots: Any, order: int) -> Reduce
 
 
 def balanced_pod(system: FirstOrderSystem, snapshots: Any, dual_snapshots: Any, order: int) -> ReducedModel:
-    """Balance the empirical Gramians S S' and R R' of the snapshots S and the dual snapshots R."""
+    """Balance the empirical Gramians S S' and R R'. Collective.
+
+    Args:
+        system: The full model.
+        snapshots: S, its states as columns.
+        dual_snapshots: R, the states of its dual.
+        order: The number of states to keep.
+
+    Returns:
+        An unsplit model, which may be unstable.
+
+    Raises:
+        InputError: The snapshots do not fit the system, `order` is above the rank of R' S, or E is singular.
+    """
     trial, test, _ = balanced_bases(Factor(dual_snapshots), Factor(snapshots), order, space_of(system))
     return project(system, Projection(trial, test))
 
 
 def balanced_truncation(system: FirstOrderSystem, order: int, *, regularisation: float = 0.0) -> ReducedModel:
-    """Balance the Gramians of an asymptotically stable system."""
+    """Balance the Gramians of an asymptotically stable system. Collective.
+
+    Args:
+        system: The full model.
+        order: The number of states to keep.
+        regularisation: As for `gramians`.
+
+    Returns:
+        A stable model, whose states are listed as unsplit.
+
+    Raises:
+        InputError: `gramians` refuses the system, or `order` is above the rank that the Gramians share.
+        ComputationError: As for `gramians`.
+    """
     return shift_reduce_shift_back(system, order, 0.0, regularisation=regularisation)
 
 
 def shift_reduce_shift_back(
     system: FirstOrderSystem, order: int, shift: float, *, regularisation: float = 0.0
 ) -> ReducedModel:
-    """Project the system on the bases of balanced truncation for A - shift I. Its poles lie left of `shift`."""
+    """Project the system on the bases of balanced truncation for A - shift I. Collective.
+
+    Args:
+        system: The full model.
+        order: The number of states to keep.
+        shift: A number right of all the system's poles.
+        regularisation: As for `gramians`.
+
+    Returns:
+        An unsplit model whose poles lie left of `shift`, so it may be unstable.
+
+    Raises:
+        InputError: `gramians` refuses the shifted system, or `order` is above the rank that the Gramians share.
+        ComputationError: As for `gramians`.
+    """
     space_of(system)
     pair = gramians(system, shift=shift, regularisation=regularisation)
     return balanced_pod(system, pair.controllability.columns, pair.observability.columns, order)

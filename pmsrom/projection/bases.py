@@ -21,31 +21,83 @@ __all__ = ["complex_svd", "cotangent_lift", "greedy", "pod", "svd_like"]
 
 
 def pod(snapshots: Any, order: int) -> Tall:
-    """The `order` leading left singular vectors: Φ' Φ = I, with the least projection error."""
+    """The leading left singular vectors of the snapshots. Collective.
+
+    Args:
+        snapshots: The states, as columns.
+        order: The number of vectors.
+
+    Returns:
+        The Φ with Φ' Φ = I that has the least projection error.
+
+    Raises:
+        InputError: `order` is not a positive integer, or is above the snapshots' rank.
+    """
     vectors, values = svd(as_tall(snapshots, "the snapshots"))
     require_order(order, len(values), "the snapshots hold")
     return vectors[:, :order]
 
 
 def cotangent_lift(snapshots: Any, order: int) -> Tall:
-    """Algorithm 3: Φ = diag(U, U), with U the POD basis of displacements and momenta together."""
+    """Algorithm 3: one POD basis U for the displacements and the momenta together. Collective.
+
+    Args:
+        snapshots: The states [q; p], as columns.
+        order: The even number of vectors.
+
+    Returns:
+        Φ = diag(U, U), which is orthonormal and symplectic.
+
+    Raises:
+        InputError: `order` or the number of rows is odd, or the snapshots hold too few directions.
+    """
     return _symplectic_basis(lambda X, count: bases.cotangent_lift(X), snapshots, order)
 
 
 def complex_svd(snapshots: Any, order: int) -> Tall:
-    """The best basis that is both orthonormal and symplectic, from the SVD of Q + iP."""
+    """A basis from the SVD of Q + iP. Collective.
+
+    Args:
+        snapshots: The states [Q; P], as columns.
+        order: The even number of vectors.
+
+    Returns:
+        The best Φ that is both orthonormal and symplectic.
+
+    Raises:
+        InputError: `order` or the number of rows is odd, or the snapshots hold too few directions.
+    """
     return _symplectic_basis(lambda X, count: bases.complex_svd(X), snapshots, order)
 
 
 def greedy(snapshots: Any, order: int) -> Tall:
-    """Add the remainder e of the worst-represented snapshot and its partner J' e, until there are `order`."""
+    """Add the remainder e of the worst-represented snapshot and its partner J' e, in turn. Collective.
+
+    Args:
+        snapshots: The states [q; p], as columns.
+        order: The even number of vectors.
+
+    Returns:
+        An orthonormal and symplectic Φ.
+
+    Raises:
+        InputError: `order` or the number of rows is odd, or the snapshots hold too few directions.
+    """
     return _symplectic_basis(bases.greedy, snapshots, order)
 
 
 def svd_like(snapshots: Any, order: int) -> Tall:
-    """The pairs of greatest weight in the decomposition X = S D Q, with S symplectic and Q orthogonal.
+    """The pairs of greatest weight in the decomposition X = S D Q, with S symplectic and Q orthogonal. Collective.
 
-    The basis is not orthonormal, and so can represent the snapshots better than `complex_svd`.
+    Args:
+        snapshots: X, the states [q; p] as columns.
+        order: The even number of vectors.
+
+    Returns:
+        A symplectic Φ. It is not orthonormal, and so can represent the snapshots better than `complex_svd`.
+
+    Raises:
+        InputError: `order` or the number of rows is odd, or the snapshots hold too few directions.
     """
     return _symplectic_basis(bases.svd_like, snapshots, order)
 

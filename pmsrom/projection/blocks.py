@@ -41,7 +41,7 @@ def project(system: FirstOrderSystem, projection: Projection) -> ReducedModel:
         The model (Ψ' A Φ, Ψ' B, C Φ), with z(0) = Ψ' x0. States that have lost their structure are listed as unsplit.
 
     Raises:
-        InputError: The bases do not fit the system, or are not biorthogonal.
+        InputError: The bases do not fit the system or are not biorthogonal, or E is singular.
     """
     space_of(system)
     form = getattr(projection, "form", None)

@@ -23,7 +23,12 @@ BLOCK = 250
 
 @dataclass(frozen=True)
 class Trajectory:
-    """States in factored form: the one at time i is basis @ coefficients[:, i]."""
+    """States in factored form: the one at time i is `basis @ coefficients[:, i]`.
+
+    Attributes:
+        basis: Columns of the system's size.
+        coefficients: A column for each time.
+    """
 
     basis: Any
     coefficients: Any
@@ -31,9 +36,15 @@ class Trajectory:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The relative errors in state and energy, infinite if the run overflowed, and their history.
+    """The paper's errors, and their history. They are infinite if the run overflowed.
 
-    `error` is the Euclidean distance at each time. The energies are None if none was defined.
+    Attributes:
+        eta: η, the relative error in the state over the whole run.
+        eta_E: η_E, that in the energy. It and both energies are None if no energy was defined.
+        times: The times.
+        error: The Euclidean distance at each time.
+        energy: The model's energy at each time.
+        reference_energy: The reference's.
     """
 
     eta: float
@@ -54,11 +65,23 @@ def compare(
     scheme: str = "midpoint",
     norm: str = "frobenius",
 ) -> Comparison:
-    """Compare the free motion from x0 of `model`, a reduced model or `system` itself, with `reference`. Collective.
+    """Compare a model's free motion from x0 with a reference. Collective.
 
-    `reference` holds a state per time, as columns or as a `Trajectory`. It defaults to the system's midpoint run.
-    `energy` is H in x' H x / 2, and defaults to the system's. `scheme` steps a reduced model.
-    With `norm="spectral"`, η is a ratio of spectral norms, as in the paper's first table.
+    Args:
+        system: The full model.
+        model: A reduced model with its bases, or `system` itself.
+        times: The times, evenly spaced if the system is to be stepped.
+        reference: A state for each time, as columns or as a `Trajectory`. By default the system's midpoint run.
+        energy: H in x' H x / 2, by default the system's.
+        scheme: Steps a reduced model, as in `ReducedModel.simulate`. Against an exact reference give "exact".
+        norm: "frobenius", or "spectral" to make η a ratio of spectral norms, as in the paper's first table.
+
+    Returns:
+        η and η_E, and the error and the energies at each time.
+
+    Raises:
+        InputError: The system has no x0, an argument does not fit it, the reference or its energy is zero or
+            unbounded, or the spectral norm needs a dense matrix of over 3,000 unknowns.
     """
     space, times = space_of(system), real_array(times, "times").ravel()
     if norm not in ("frobenius", "spectral"):

@@ -37,7 +37,12 @@ PROBES = 8
 
 @dataclass(frozen=True)
 class Gramians:
-    """The two Gramians, in the order in which `inner_product.balance` takes them."""
+    """The two Gramians, in the order in which `inner_product.balance` takes them.
+
+    Attributes:
+        observability: A factor of Wo, the paper's Ξ.
+        controllability: A factor of Wc, the paper's Ξ'.
+    """
 
     observability: Factor
     controllability: Factor
@@ -58,7 +63,8 @@ def gramians(source: Any, *, shift: float = 0.0, regularisation: float = 0.0) ->
         A factor of each Gramian, in the coordinates of `source`.
 
     Raises:
-        InputError: Â is not asymptotically stable, or the Gramians need a dense matrix that is too large.
+        InputError: ε is negative, E is singular, Â is not asymptotically stable, or the Gramians need a dense matrix
+            of over 3,000 unknowns.
         ComputationError: No Gramian of low rank was found, and the part is too large for a dense one.
     """
     if real_array([shift, regularisation], "shift or regularisation")[1] < 0:

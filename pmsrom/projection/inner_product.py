@@ -30,7 +30,13 @@ __all__ = ["CanonicalForm", "balance", "canonical_form", "from_basis", "transpor
 
 @dataclass(frozen=True)
 class CanonicalForm:
-    """`A` is G^-1 A G, whose symmetric part is negative, and G' Θ G = I."""
+    """Coordinates in which the Lyapunov matrix is the identity.
+
+    Attributes:
+        G: The change of coordinates, with G' Θ G = I.
+        G_inverse: Its inverse.
+        A: G^-1 A G, whose symmetric part is negative semidefinite.
+    """
 
     G: np.ndarray
     G_inverse: np.ndarray
@@ -38,10 +44,22 @@ class CanonicalForm:
 
 
 def balance(A: Any, primal: Any, dual: Any, order: int, *, tol: float = IDENTITY_TOL) -> Projection:
-    """Method 1: balance the paper's Ξ (`primal`) and Ξ' (`dual`), so that Φ' Ξ Φ = Ψ' Ξ' Ψ = Σ.
+    """Method 1: balance two Gramians and keep the strongest states. Collective.
 
-    Each is a matrix or a `Factor`. One of A' Ξ + Ξ A ⪯ 0 and A Ξ' + Ξ' A' ⪯ 0 must hold, to the
-    relative accuracy `tol`: raise it for factors from an iterative Lyapunov solver.
+    Args:
+        A: An asymptotically stable matrix, system or part.
+        primal: The paper's Ξ, as a matrix or a `Factor`.
+        dual: Its Ξ', likewise. Above 3,000 unknowns one of the two must be a `Factor`.
+        order: The number of states to keep.
+        tol: The relative accuracy to which A' Ξ + Ξ A ⪯ 0 or A Ξ' + Ξ' A' ⪯ 0 must hold. Raise it for factors from
+            an iterative Lyapunov solver.
+
+    Returns:
+        Bases with Φ' Ξ Φ = Ψ' Ξ' Ψ = Σ, and all the singular values.
+
+    Raises:
+        InputError: A Gramian is not symmetric and semidefinite, neither meets its inequality, `order` is above the
+            rank that they share, or Ψ' A Φ is not Hurwitz.
     """
     A, space = dynamics(A, unwrapped(primal), unwrapped(dual))
     trial, test, values = balanced_bases(primal, dual, order, space)
@@ -57,7 +75,19 @@ def balance(A: Any, primal: Any, dual: Any, order: int, *, tol: float = IDENTITY
 
 
 def from_basis(A: Any, trial: Any, Theta: Any) -> Projection:
-    """Method 2: the test basis that makes any trial basis stable."""
+    """Method 2: find the test basis that makes any trial basis stable. Collective.
+
+    Args:
+        A: An asymptotically stable matrix, system or part.
+        trial: Φ, with independent columns.
+        Theta: A Lyapunov matrix Θ of A.
+
+    Returns:
+        Φ and Ψ = Θ Φ N^-1, with the form N = Φ' Θ Φ.
+
+    Raises:
+        InputError: The columns are dependent, `Theta` is no Lyapunov matrix of A, or Ψ' A Φ is not Hurwitz.
+    """
     A, space = dynamics(A, trial, Theta)
     trial = space.tall(trial, "the trial basis")
     require_independent(trial, "the trial basis")
@@ -67,10 +97,20 @@ def from_basis(A: Any, trial: Any, Theta: Any) -> Projection:
 
 
 def transport(A: Any, basis: Any, Theta: Any, *, M0: Any = None, N: Any = None) -> Projection:
-    """Method 3: Φ = G Φ0 G̃^-1, with G = Θ^-1/2 M0^1/2 and G̃ = N^-1/2 N0^1/2.
+    """Method 3: carry a basis from another inner product to that of Θ. Collective.
 
-    `basis` is Φ0, made for the inner product `M0` (a matrix or a `Factor`), and N0 = Φ0' M0 Φ0.
-    M0 and N default to the identity.
+    Args:
+        A: An asymptotically stable matrix, system or part.
+        basis: Φ0.
+        Theta: A Lyapunov matrix Θ of A.
+        M0: The inner product that Φ0 was made for, as a matrix or a `Factor`. By default the identity.
+        N: The reduced inner product, by default the identity.
+
+    Returns:
+        Φ = G Φ0 G̃^-1 and its test basis, where G = Θ^-1/2 M0^1/2, G̃ = N^-1/2 N0^1/2 and N0 = Φ0' M0 Φ0.
+
+    Raises:
+        InputError: `M0` or `N` is not symmetric positive definite, or as for `from_basis`.
     """
     A, space = dynamics(A, basis, Theta, unwrapped(M0))
     basis = space.tall(basis, "the basis")
@@ -92,7 +132,19 @@ def transport(A: Any, basis: Any, Theta: Any, *, M0: Any = None, N: Any = None) 
 
 
 def canonical_form(A: Any, Theta: Any = None) -> CanonicalForm:
-    """Appendix B, for a dense problem: G = Θ^-1/2. By default Θ solves A' Θ + Θ A = -I."""
+    """Appendix B, for a dense problem. Collective.
+
+    Args:
+        A: An asymptotically stable matrix, system or part.
+        Theta: A Lyapunov matrix Θ of A, by default the solution of A' Θ + Θ A = -I.
+
+    Returns:
+        G = Θ^-1/2, its inverse, and A in those coordinates.
+
+    Raises:
+        InputError: A has over 3,000 unknowns, `Theta` is no Lyapunov matrix of it, or without `Theta` it is not
+            asymptotically stable.
+    """
     A, space = dynamics(A, Theta)
     refusal = "the canonical form", "use from_basis, which needs none"
     dense = space.dense(A, *refusal)

@@ -23,12 +23,24 @@ from pmsrom.systems import FirstOrderSystem
 def known_split(
     system: FirstOrderSystem, *, stable: Any = None, oscillating: Any = None, zero: Any = None, unstable: Any = None
 ) -> Split:
-    """The split with the given invariant subspaces, after checking that they are such. Collective.
+    """Make the split with the given invariant subspaces, after checking that they are such. Collective.
 
     Each is a slice or an array of state numbers, a trial basis, or a tuple (trial, test). A basis is
     sparse (SciPy, or an AIJ Mat) or a few dense columns. The test basis defaults to the trial basis,
     or to the rows of T^-1 if dense trial bases alone make up a square T.
-    Without `stable`, whatever the others leave is the stable part, in the system's own coordinates.
+
+    Args:
+        system: A first-order system with a regular E, of any size.
+        stable: The subspace that decays. By default whatever the others leave, in the system's own coordinates.
+        oscillating: That of the undamped modes.
+        zero: That of the poles at zero.
+        unstable: That of the poles that grow.
+
+    Returns:
+        The parts. Their poles are not checked here.
+
+    Raises:
+        InputError: A subspace is empty or not invariant, two overlap, their sizes do not add up, or E is singular.
     """
     whole, space = as_part(system), space_of(system)
     named = {"zero": zero, "oscillating": oscillating, "stable": stable, "unstable": unstable}

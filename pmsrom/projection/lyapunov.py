@@ -22,9 +22,16 @@ WAY_OUT = "give a Lyapunov matrix that you know, such as the energy"
 
 
 def lyapunov_matrix(A: Any) -> Linear:
-    """The Θ that solves A' Θ + Θ A = -I. Collective.
+    """Solve A' Θ + Θ A = -I. Collective.
 
-    Θ is dense within each group of coupled states, so each group must be small enough for a dense solve.
+    Args:
+        A: An asymptotically stable matrix, system or part.
+
+    Returns:
+        Θ, which is dense within each group of coupled states.
+
+    Raises:
+        InputError: A is not asymptotically stable, or more than 3,000 states are coupled.
     """
     A, space = dynamics(A)
     if isinstance(A, np.ndarray | Implicit) or not getattr(A, "assembled", True):

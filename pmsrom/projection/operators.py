@@ -65,7 +65,17 @@ def poisson(space: Space) -> Action:
 
 
 def halves(X: Any) -> tuple[Tall, Tall]:
-    """The displacements Q and momenta P of states X = [Q; P] in canonical coordinates. Collective."""
+    """Separate states in canonical coordinates. Collective.
+
+    Args:
+        X: The states [Q; P], as columns.
+
+    Returns:
+        The displacements Q and the momenta P.
+
+    Raises:
+        InputError: The number of rows is odd.
+    """
     X = as_tall(X, "X")
     space = Space.of(X, "X")
     half = space.resized(half_size(space.size))

@@ -28,7 +28,15 @@ from pmsrom.systems.shifted import ShiftedSolver
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """The invariant parts of `system`. A part that it lacks is None."""
+    """The invariant parts of a system. A part that it lacks is None.
+
+    Attributes:
+        system: The whole system.
+        zero: The part with its poles at zero.
+        oscillating: The undamped part.
+        stable: The part that decays.
+        unstable: The part that grows.
+    """
 
     system: FirstOrderSystem
     zero: Part | None = None
@@ -44,7 +52,21 @@ class Split:
         stable: Projection | None = None,
         unstable: Projection | None = None,
     ) -> ReducedModel:
-        """The model made of a projection of each part. A part that gets none is kept whole. Collective."""
+        """Make one model of a projection of each part. A part that gets none is kept whole. Collective.
+
+        Args:
+            zero: The projection of the zero part, in that part's coordinates.
+            oscillating: That of the oscillating part.
+            stable: That of the stable part.
+            unstable: That of the unstable part.
+
+        Returns:
+            The model. The states of a projection that lost its part's structure are listed as unsplit.
+
+        Raises:
+            InputError: A projection has no part, does not fit it or is not biorthogonal, or a part that is kept whole
+                has over 3,000 states or is not of its kind.
+        """
         pieces = []
         for kind, projection in zip(KINDS, (zero, oscillating, stable, unstable)):
             if (part := getattr(self, kind)) is not None:
@@ -63,6 +85,8 @@ def split(
 ) -> Split:
     """Block-diagonalise a system into its zero, oscillating, stable and unstable parts. Collective.
 
+    Jordan blocks on the axis, other than at zero, count as unstable.
+
     Args:
         system: A first-order system with a regular E.
         band: (low, high) in rad/s, for a system of any size. SLEPc finds the poles on and right of the axis in the
@@ -73,10 +97,9 @@ def split(
 
     Returns:
         The parts. The zero part's A is exactly nilpotent, and the oscillating part's is J diag(β, β) with β falling.
-        Jordan blocks on the axis count as unstable.
 
     Raises:
-        InputError: E is singular, or the system is too large for a split without a band.
+        InputError: An option is wrong, E is singular, or there are over 3,000 unknowns and no band.
         ComputationError: The search of the band did not finish.
     """
     space = space_of(system)

@@ -45,11 +45,33 @@ class Part(parts.Part):
         return self.order
 
     def coordinates(self, states: Any, dual: bool = False) -> Tall:
-        """The part's share of states or snapshots of the system, or with `dual` of its dual. Collective."""
+        """Take states of the system to the part. Collective.
+
+        Args:
+            states: States or snapshots, as columns.
+            dual: They are those of the dual system.
+
+        Returns:
+            test' states, or with `dual` trial' states.
+
+        Raises:
+            InputError: The states are not of the system's size.
+        """
         return (self.trial if dual else self.test).T @ space_of(self.system).tall(states, "the states")
 
     def lift(self, coordinates: Any, dual: bool = False) -> Tall:
-        """States of the system, or with `dual` of its dual, from the part's coordinates. Collective."""
+        """Take the part's coordinates to the system. Collective.
+
+        Args:
+            coordinates: States of the part, as columns.
+            dual: They are those of the dual system.
+
+        Returns:
+            The distributed states trial z, or with `dual` test z.
+
+        Raises:
+            InputError: The coordinates are not of the part's size.
+        """
         space = Space(self.size).following(self.A)
         own = space.tall(coordinates, "the part's coordinates")
         if space.layout is None:
@@ -120,7 +142,18 @@ def dynamics(A: Any, *others: Any) -> tuple[Linear, Space]:
 
 
 def dual(system: FirstOrderSystem, negative: bool = False) -> FirstOrderSystem:
-    """The dual system (A', C', B'), or the negative dual (-A', C', B'). It has no initial state. Collective."""
+    """Make the dual system. Collective.
+
+    Args:
+        system: A first-order system with outputs.
+        negative: Give the negative dual, with -A' in place of A'.
+
+    Returns:
+        The system (A', C', B'), with E' and D' and without an initial state.
+
+    Raises:
+        InputError: The system is not of first order, or has no C.
+    """
     space_of(system)
     if system.Ct is None:
         raise InputError("the dual is driven by C', so the system needs a C")

@@ -24,11 +24,23 @@ DENSE_STEP_LIMIT = 200
 def snapshots(
     system: FirstOrderSystem, times: Any, *, every: int = 1, start: Any = None, inputs: Any = None, dual: bool = False
 ) -> Tall:
-    """Every `every`-th state of the midpoint rule on evenly spaced `times`, as columns. Collective.
+    """Step the full model by the midpoint rule, with one factorisation. Collective.
 
-    The run starts from `start`, or else from x0. A system with no x0 starts at rest if there are
-    `inputs` (a row per time, or a function of time), and from each column of B if not.
-    With `dual` it follows x' = A' x, from each row of C.
+    Args:
+        system: A first-order system.
+        times: At least two, rising in equal steps.
+        every: Keep the first state and every `every`-th after it.
+        start: The states to start from, as columns. By default x0, or else rest if there are `inputs`, or else each
+            column of B.
+        inputs: A row for each time, one constant row, or a function of time.
+        dual: Follow x' = A' x, by default from each row of C.
+
+    Returns:
+        The distributed states as columns, time by time.
+
+    Raises:
+        InputError: The times are uneven, a shape is wrong, `inputs` come with `dual` or with several starts, the dual
+            has nothing to start from, or the system has a pole at 2 / step.
     """
     require_count(every, "every")
     return join(list(islice(midpoint(system, times, start, inputs, dual), 0, None, every)))

@@ -28,7 +28,15 @@ __all__ = ["CanonicalForm", "balance", "canonical_form", "from_basis", "halves",
 
 @dataclass(frozen=True)
 class CanonicalForm:
-    """G^-1 A G = J_2n diag(β, β) and G' J G = J_2n, with the `frequencies` β falling and L = -J A definite."""
+    """Coordinates in which a marginally stable A is a set of oscillators.
+
+    Attributes:
+        G: The change of coordinates, with G^-1 A G = J_2n diag(β, β) and G' J G = J_2n.
+        G_inverse: Its inverse.
+        frequencies: β, falling.
+        J: The symplectic form, as given or as found.
+        L: -J A, which is positive definite.
+    """
 
     G: np.ndarray
     G_inverse: np.ndarray
@@ -37,14 +45,37 @@ class CanonicalForm:
     L: np.ndarray
 
     def coordinates(self, states: Any) -> np.ndarray:
-        """G^-1 x for each state, ready for the symplectic bases."""
+        """Take states to the canonical coordinates. Collective if they are distributed.
+
+        Args:
+            states: States x, as columns.
+
+        Returns:
+            G^-1 x for each, on every rank, ready for the symplectic bases.
+
+        Raises:
+            InputError: The states are not of G's size.
+        """
         return self.G_inverse @ Space(len(self.G)).tall(states, "the states")
 
 
 def balance(A: Any, primal: Any, dual: Any, order: int, *, J: Any = None, G: Any = None) -> Projection:
-    """Method 1: Φ = G diag(Φ̄, Ψ̄), where Φ̄ and Ψ̄ balance the paper's Ξ (`primal`) and Ξ' (`dual`).
+    """Method 1: balance two Gramians of half the size of A. Collective.
 
-    The two are matrices or `Factor`s of half the size of A. G is as in `transport`.
+    Args:
+        A: A pure marginally stable matrix, system or part.
+        primal: The paper's Ξ, as a matrix or a `Factor`.
+        dual: Its Ξ', likewise. Above 3,000 rows one of the two must be a `Factor`.
+        order: The even number of states to keep.
+        J: The symplectic form, by default the canonical one.
+        G: As for `transport`.
+
+    Returns:
+        Φ = G diag(Φ̄, Ψ̄), where Φ̄ and Ψ̄ balance Ξ and Ξ', its test basis, and all the singular values.
+
+    Raises:
+        InputError: `order` is odd or above twice the rank that the Gramians share, a Gramian is not symmetric and
+            semidefinite, or as for `transport`.
     """
     count = pairs(order)
     A, space = dynamics(A, J, G)
@@ -58,7 +89,21 @@ def balance(A: Any, primal: Any, dual: Any, order: int, *, J: Any = None, G: Any
 
 
 def from_basis(A: Any, trial: Any, *, J: Any = None, J_reduced: Any = None) -> Projection:
-    """Method 2: the test basis for a trial basis that is already symplectic."""
+    """Method 2: find the test basis for a trial basis that is already symplectic. Collective.
+
+    Args:
+        A: A pure marginally stable matrix, system or part.
+        trial: Φ, with Φ' J Φ = J_reduced.
+        J: The symplectic form, by default the canonical one.
+        J_reduced: The reduced form, by default the canonical one.
+
+    Returns:
+        Φ and Ψ = J Φ J_reduced^-1, with the form J_reduced.
+
+    Raises:
+        InputError: A size is odd, a form is not skew, `J_reduced` is singular, Φ is not symplectic, or L = -J A is not
+            symmetric positive definite.
+    """
     A, space = dynamics(A, trial, J)
     trial = space.tall(trial, "the trial basis")
     J_reduced = _reduced_form(J_reduced, trial.shape[1])
@@ -70,10 +115,20 @@ def from_basis(A: Any, trial: Any, *, J: Any = None, J_reduced: Any = None) -> P
 
 
 def transport(A: Any, basis: Any, *, J: Any = None, J_reduced: Any = None, G: Any = None) -> Projection:
-    """Method 3: Φ = G Φ0 G̃^-1, for a `basis` Φ0 that is symplectic in canonical coordinates y = G^-1 x.
+    """Method 3: carry a symplectic basis from the canonical coordinates y = G^-1 x. Collective.
 
-    G is any matrix with G' J G canonical. It defaults to the identity without J, and to
-    `canonical_form(A, J).G` with it.
+    Args:
+        A: A pure marginally stable matrix, system or part.
+        basis: Φ0, which is symplectic in those coordinates.
+        J: The symplectic form, by default the canonical one.
+        J_reduced: The reduced form, by default the canonical one.
+        G: Any matrix with G' J G canonical. By default the identity without J, and `canonical_form(A, J).G` with it.
+
+    Returns:
+        Φ = G Φ0 G̃^-1 and its test basis, where G̃' J_reduced G̃ is canonical.
+
+    Raises:
+        InputError: Φ0 or G is not symplectic, `J` comes without `G` above 3,000 unknowns, or as for `from_basis`.
     """
     A, space = dynamics(A, basis, J, G)
     basis = space.tall(basis, "the basis")
@@ -92,7 +147,19 @@ def transport(A: Any, basis: Any, *, J: Any = None, J_reduced: Any = None, G: An
 
 
 def canonical_form(A: Any, J: Any = None) -> CanonicalForm:
-    """Algorithm 2, for a dense problem. Without J it finds a form for which A is Hamiltonian."""
+    """Algorithm 2, for a dense problem. Collective.
+
+    Args:
+        A: A pure marginally stable matrix, system or part.
+        J: The symplectic form. Without it, one is found for which A is Hamiltonian.
+
+    Returns:
+        The canonical coordinates and the frequencies.
+
+    Raises:
+        InputError: A has an odd size or over 3,000 unknowns or is not pure marginally stable, J is not skew, or
+            L = -J A is not symmetric positive definite.
+    """
     A, space = dynamics(A, J)
     refusal = "the canonical form", "give G, or use from_basis, which needs none"
     dense = space.dense(A, *refusal)

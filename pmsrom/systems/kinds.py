@@ -19,16 +19,54 @@ class System(Equations):
     """A full model of either kind."""
 
     def frequency_response(self, omega: Any) -> Array:
-        """The response at `omega` rad/s by full solves, with shape (len(omega), outputs, inputs). Collective."""
+        """Evaluate the transfer function by full solves. Collective.
+
+        Args:
+            omega: Frequencies in rad/s. Each costs a factorisation.
+
+        Returns:
+            The response on every rank, with shape (len(omega), outputs, inputs).
+
+        Raises:
+            InputError: A frequency is not real and finite.
+            ComputationError: The system has a pole at one of `omega`, or a solve failed.
+        """
         return full_response(self, 1j * real_array(omega, "omega").ravel())
 
 
 class FirstOrderSystem(System):
     """E x' = A x + B u,  y = C x + D u,  x(0) = x0. Collective.
 
-    Operators are PETSc matrices, or SciPy or NumPy ones that every rank of `comm` holds whole. `B` and `C` may
-    also be a `Vec` or a list of them. Without `C` the whole state is the output. `energy` is a symmetric matrix H
-    for which x'Hx / 2 is the physical energy.
+    Operators are PETSc matrices, or SciPy or NumPy ones that every rank holds whole. The system refers to assembled
+    AIJ matrices without copying them. It needs `B` or `x0`.
+
+    Args:
+        A: The operator.
+        B: The inputs: the columns of a matrix, a `Vec`, or a list of them.
+        C: The outputs: the rows of a matrix, a `Vec`, or a list of them. Without it the whole state is the output.
+        E: The mass matrix, by default the identity.
+        D: The feedthrough, which needs `C`.
+        x0: The initial state.
+        energy: A symmetric matrix H for which x' H x / 2 is the physical energy.
+        comm: The ranks to spread SciPy and NumPy operators over, by default PETSc's world. Any PETSc operator
+            decides this instead.
+
+    Attributes:
+        A: The distributed operator. `A @ X` applies it to a `Basis`, and `A.mat` is the PETSc matrix.
+        E: Likewise, or None.
+        energy: Likewise, or None.
+        B: The inputs as a `Basis`, which has no columns if there are none.
+        Ct: The transpose of C as a `Basis`, or None where the whole state is the output.
+        D: The feedthrough as a NumPy array, or None.
+        x0: The initial state as a `Basis` of one column, or None.
+        layout: How the unknowns are spread over the ranks.
+        notes: What was assumed in building the system. They are copied to the report.
+        embed: Turns a lifted `Vec` into what `ReducedModel.lift` returns. None, unless `pmsrom.fenicsx` set it.
+
+    Raises:
+        InputError: An entry is not real and finite, the sizes or layouts disagree, a matrix is not assembled, `C` is
+            zero, or nothing drives the system.
+        DependencyError: PETSc is not installed.
     """
 
     def __init__(
@@ -68,8 +106,37 @@ class FirstOrderSystem(System):
 class SecondOrderSystem(System):
     """M q'' + G q' + K q = B u,  y = C q + C_velocity q',  q(0) = q0,  q'(0) = v0. Collective.
 
-    `damping` is G, and may have a skew, gyroscopic part. Without `C` and `C_velocity` all displacements are the
-    output. The arguments take the same forms as those of `FirstOrderSystem`.
+    The arguments take the same forms as those of `FirstOrderSystem`. The system needs `B`, `q0` or `v0`.
+
+    Args:
+        M: The mass matrix.
+        K: The stiffness matrix.
+        B: The inputs.
+        C: The outputs that read displacements. Without it and `C_velocity`, all displacements are the output.
+        damping: G, which may have a skew, gyroscopic part.
+        C_velocity: The outputs that read velocities, as many as those of `C` if both are given.
+        q0: The initial displacements.
+        v0: The initial velocities.
+        comm: As for `FirstOrderSystem`.
+
+    Attributes:
+        M: The distributed operator. `M @ X` applies it to a `Basis`, and `M.mat` is the PETSc matrix.
+        K: Likewise.
+        damping: Likewise, or None.
+        B: The inputs as a `Basis`, which has no columns if there are none.
+        Ct: The transpose of C as a `Basis`, or None where all displacements are the output.
+        Ct_velocity: The transpose of `C_velocity` as a `Basis`, or None.
+        D: Always None.
+        q0: The initial displacements as a `Basis` of one column, or None.
+        v0: The initial velocities, likewise.
+        layout: How the unknowns are spread over the ranks.
+        notes: What was assumed in building the system. They are copied to the report.
+        embed: Turns a lifted `Vec` into what `ReducedModel.lift` returns. None, unless `pmsrom.fenicsx` set it.
+
+    Raises:
+        InputError: An entry is not real and finite, the sizes or layouts disagree, a matrix is not assembled, all
+            outputs are zero, or nothing drives the system.
+        DependencyError: PETSc is not installed.
     """
 
     def __init__(
