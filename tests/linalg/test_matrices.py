@@ -1,0 +1,30 @@
+"""Structured matrices have the structure that they are named for."""
+
+import numpy as np
+import pytest
+
+from pmsrom.linalg.matrices import block_diagonal, is_definite, numerical_rank, real_factor, rotations
+from tests.small_systems import assert_close
+
+pytestmark = pytest.mark.serial
+
+
+def test_rotations_are_blocks_along_the_diagonal():
+    true = [[0, 2, 0, 0], [-2, 0, 0, 0], [0, 0, 0, 5], [0, 0, -5, 0]]
+    assert rotations(np.array([2.0, 5.0])).tolist() == true
+    assert block_diagonal([rotations([2.0]), np.zeros((0, 0)), rotations([5.0])]).tolist() == true
+
+
+def test_a_real_factor_is_square_at_most_and_keeps_the_gram_matrix():
+    columns = np.random.default_rng(0).normal(size=(4, 7, 2)) @ [1, 1j]
+    L = real_factor(columns)
+    assert (L.shape, L.dtype) == ((4, 4), float)
+    assert_close(L @ L.T, (columns @ columns.conj().T).real)
+
+
+def test_definiteness_and_rank_do_not_depend_on_units():
+    # With a unit diagonal, the least eigenvalue is 0.1.
+    matrix = np.array([[1, 0.9], [0.9, 1]]) * np.outer([1e-9, 1e9], [1e-9, 1e9])
+    assert is_definite(matrix, 0.09)
+    assert not is_definite(matrix, 0.11)
+    assert numerical_rank(1e-30 * np.array([1, 1e-12, 1e-16])) == 2
