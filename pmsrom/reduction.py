@@ -50,8 +50,8 @@ def reduce(
         tol: Take the fewest states whose estimated relative error is below this. Give `order`, `tol` or both.
         band: (low, high) in rad/s, where the error counts. By default it counts at all frequencies.
         horizon: The time up to which the error counts.
-        axis_tol: Poles with a damping ratio below this are undamped.
-        zero_tol: Motions with a stiffness ratio below this are rigid. The precision of the data may raise the default.
+        axis_tol: Poles with a damping ratio below this, by default 1e-10, are undamped.
+        zero_tol: Motions with a stiffness ratio below this are rigid: by default 1e-13, or more for rounded data.
         keep_unstable: Keep unstable poles whole, where they would otherwise be an error.
         solver: "auto", "direct", "iterative", or a function that returns a KSP for shift E - A, or for
             shift² M + shift G + K.

@@ -87,8 +87,8 @@ def _parts(poles: dict[str, Array], certificate: Certificate | None) -> Iterator
         yield "unstable", f"{count['unstable']}: UNSTABLE, kept whole, at {listed(poles['unstable'])}"
     if len(unsplit := poles["unsplit"]):
         growing = unsplit[unsplit.real > GROWING * abs(unsplit).max()]
-        verdict = f"UNSTABLE, with {counted(len(growing), 'pole')} right of the axis: {listed(growing)}"
-        yield "unsplit", f"{count['unsplit']}: {verdict if len(growing) else 'no pole right of the axis'}"
+        warning = f"UNSTABLE, with {counted(len(growing), 'pole')} right of the axis: {listed(growing)}"
+        yield "unsplit", f"{count['unsplit']}: {warning if len(growing) else 'no pole right of the axis'}"
 
 
 def _evidence(certificate: Certificate) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""The only home of PETSc, SLEPc and MPI calls. Everything here is collective unless it says otherwise."""
+"""Thin wrappers of PETSc, SLEPc and MPI. Everything here is collective unless it says otherwise."""
 
 from pmsrom.parallel.basis import Basis
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 import scipy.linalg as la
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
-from pmsrom import FirstOrderSystem, InputError, projection
+from pmsrom import FirstOrderSystem, InputError, projection, reduce
 from pmsrom.examples import paper
 
 
@@ -43,6 +44,18 @@ def test_final_energy_in_closed_form(A, x0, H, expected):
     parts = projection.split(FirstOrderSystem(np.array(A), x0=x0, energy=np.diag(H)))
     assert projection.final_energy(parts) == pytest.approx(expected)
     assert projection.final_energy(parts.assemble()) == pytest.approx(expected)
+
+
+def test_a_reduced_model_conserves_an_energy_to_its_own_accuracy():
+    example = paper.lattice(5)
+    rom = reduce(FirstOrderSystem(example.A, x0=example.x0), order=6, horizon=15.0)
+    tilt = sp.diags(np.cos(np.arange(len(example.x0))))
+    assert 1e-4 < rom.error < 1
+    limit = projection.final_energy(rom, example.energy)
+    assert projection.final_energy(rom, example.energy + 1e-3 * tilt) == pytest.approx(limit, rel=1e-3)
+    exact = reduce(FirstOrderSystem(np.array([[0.0, 1], [-4, 0]]), x0=[1, 1]), order=2)
+    with pytest.raises(InputError, match="does not conserve"):
+        projection.final_energy(exact, np.diag([4.001, 1]))
 
 
 def test_refusals_are_named():
