@@ -102,11 +102,6 @@ class Core:
         return len(self.magnitudes) - 1
 
     @property
-    def damped(self) -> bool:
-        """Whether P has a term in s, without which it is real on the imaginary axis."""
-        return bool(self.primal.operator[1].any())
-
-    @property
     def lossless(self) -> bool:
         """Whether the coefficients are symmetric and skew in turn, which keeps the poles on the axis."""
         signs = [(-1) ** (self.degree - k) for k in range(self.degree + 1)]

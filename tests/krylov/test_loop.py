@@ -74,7 +74,7 @@ def test_a_sample_exposes_a_core_that_is_wrong(monkeypatch):
         found = build_core(*arguments)
         return replace(found, core=replace(found.core, readers=[1.01 * part for part in found.core.readers]))
 
-    monkeypatch.setattr(loop, "build_core", spoilt)
+    monkeypatch.setattr("pmsrom.reduction.build_core", spoilt)
     rom = pmsrom.reduce(damped_string()[0], 24, band=(0, 20))
     assert rom.certificate.measured == pytest.approx(0.01, rel=0.05)
     assert rom.error >= rom.certificate.measured
