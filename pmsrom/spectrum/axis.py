@@ -75,7 +75,8 @@ class AxisSolver:
                 self._stability.start_count(bool(monitor.zeros))
             if ready:
                 monitor.counted = self._stability.visit(space, goal, self._poles, located)
-        frequencies = self._unconfirmed(goal) if ready and not self._stability.counts(goal) else np.zeros(0)
+        wanted = ready and not goal.horizon and not self._stability.counts(goal)
+        frequencies = self._unconfirmed(goal) if wanted else np.zeros(0)
         if len(frequencies) or (first and monitor.zeros):
             self._converge_live(space, located().near(frequencies, NEAR_AXIS))
 
@@ -120,7 +121,7 @@ class AxisSolver:
 
     def _separate(self, sampled: SampledCore) -> tuple[OnRoot[Separation], Located]:
         goal = sampled.goal
-        rough = bool(goal.band and not goal.horizon)
+        rough = goal.band is not None
         with self._solver.clock("dense"):
             separation = OnRoot(self._comm, partial(separate, sampled.core, goal, sampled.error))
             return separation, separation.share(lambda found: locate(found.linear, found.parts, goal, rough))

@@ -63,7 +63,9 @@ def locate(linear: Linearisation, parts: Parts, goal: Goal, rough: bool) -> Loca
         return Cluster(kind, la.eigvals(part.A), pairs if kind == "oscillating" else tuple(map(_unit, pairs)))
 
     clusters: list[Cluster] = []
-    for index, (frequency, own) in enumerate(zip(parts.oscillating.frequencies, parts.modes)):
+    # Over a horizon every oscillator is projected, and none is kept as it is.
+    modes = [] if goal.horizon else zip(parts.oscillating.frequencies, parts.modes)
+    for index, (frequency, own) in enumerate(modes):
         kept = rough and spectrum.residuals[own] < STAND_IN
         if goal.covers(frequency) and (kept or (spectrum.converged[own] and 2 * len(clusters) < goal.limit)):
             clusters.append(cluster("oscillating", oscillators.pick(parts.oscillating, np.array([index]))))
