@@ -142,17 +142,20 @@ class Core:
             moving = enumerate(side.operator_sketch[1:], 1)
             inertia = sum(abs(poles) ** k * la.norm(sketch @ vectors, axis=0) for k, sketch in moving)
             found.append(np.clip(residual, 0, inertia) / np.maximum(inertia, 1e-300) * (not self.exact))
-        known = self._known_residuals(poles)
-        return np.minimum(found[0], known), np.minimum(found[1], known)
+        return self._with_confirmed(poles, found[0], found[1])
 
-    def _known_residuals(self, poles: Array) -> Array:
-        """Those of the poles that are confirmed. Their vectors in the core may lack a constraint's multipliers."""
-        known = np.full(len(poles), np.inf)
+    def _with_confirmed(self, poles: Array, right: Array, left: Array) -> tuple[Array, Array]:
+        """A confirmed pole has SLEPc's residual, since its vectors in the core may lack a constraint's multipliers.
+
+        The product of the two residuals stands for the pole's error, so it still covers the distance from SLEPc's.
+        """
         for pole, residual in self.confirmed.items():
             distances = abs(poles.real + 1j * abs(poles.imag) - pole)
-            nearest = distances <= np.clip(2 * distances.min(initial=np.inf), COPIES * abs(pole), SCATTER * abs(pole))
-            known[nearest] = np.minimum(known[nearest], residual)
-        return known
+            nearest = distances < np.clip(2 * distances.min(initial=np.inf), COPIES * abs(pole), SCATTER * abs(pole))
+            nearest &= np.minimum(right, left) > max(residual, EPS)
+            product = np.minimum((right * left)[nearest], 2 * distances[nearest] / abs(pole) + residual)
+            right[nearest], left[nearest] = max(residual, EPS), product / max(residual, EPS)
+        return right, left
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def locate(linear: Linearisation, parts: Parts, goal: Goal, rough: bool) -> Loca
             clusters.append(cluster("oscillating", oscillators.pick(parts.oscillating, np.array([index]))))
     if (zero := parts.zero).order:
         sides = (bases[0] @ zero.trial, zero.A, zero.B), (bases[1] @ zero.test, zero.A.T, zero.C.T)
-        pairs = tuple(_unit(_reached(*side, shapes_only=len(linear.trial) == 2)) for side in sides)
+        pairs = tuple(_unit(_reached(X, A, loads, len(linear.trial) == 2)) for X, A, loads in sides)
         clusters.insert(0, Cluster("zero", np.zeros(1, complex), pairs))
     if parts.unstable.order:
         clusters.append(cluster("unstable", parts.unstable))
