@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.linalg.arrays import EPS, Array
+from pmsrom.linalg.arrays import EPS, Array, product, times_each
 from pmsrom.linalg.matrices import scales
 from pmsrom.linalg.resolvent import solve
-from pmsrom.linalg.staircase import CLOSE
+from pmsrom.linalg.staircase import CLOSE, zero_chain
 from pmsrom.methods.parts import Descriptor
 
 # A computed basis vector carries noise on every unknown, so its magnitudes are trusted only down to this share.
@@ -25,11 +25,6 @@ COPIES, SCATTER = 1e-8, 1e-4
 def at(point: complex, coefficients: Sequence[Array]) -> Array:
     """The polynomial with these coefficients, at `point`."""
     return np.asarray(sum(point**k * term for k, term in enumerate(coefficients)))
-
-
-def times_each(matrix: Array, stack: Array) -> Array:
-    """matrix @ stack[j] for every j, as one product."""
-    return np.tensordot(matrix, stack, (1, 1)).transpose(1, 0, 2)
 
 
 def polynomial(coefficients: Sequence[Array], points: Array, vectors: Array) -> Array:
@@ -57,8 +52,11 @@ class Side:
     def solve(self, points: Array) -> Array:
         """The Galerkin solutions within `span` at each point, for every port. Their residuals have low rank."""
         span = self.span
-        operator, load = [span.T @ term @ span for term in self.operator], [span.T @ term for term in self.load]
-        found = [span @ solve(at(point, operator), at(point, load)) for point in points]
+        if span.shape[1] == len(span):
+            found = [solve(at(point, self.operator), at(point, self.load)) for point in points]
+        else:
+            operator, load = [span.T @ term @ span for term in self.operator], [span.T @ term for term in self.load]
+            found = [span @ solve(at(point, operator), at(point, load)) for point in points]
         return np.nan_to_num(np.stack(found), posinf=0, neginf=0)
 
     def residual(self, points: Array, states: Array, columns: Array | None = None) -> Array:
@@ -136,7 +134,7 @@ class Core:
             states = vectors.T[:, :, None]
             residual = la.norm(side.residual(poles, states), axis=(1, 2)) - 30 * self.rounding(poles, states)
             moving = enumerate(side.operator_sketch[1:], 1)
-            inertia = sum(abs(poles) ** k * la.norm(sketch @ vectors, axis=0) for k, sketch in moving)
+            inertia = sum(abs(poles) ** k * la.norm(product(sketch, vectors), axis=0) for k, sketch in moving)
             found.append(np.clip(residual, 0, inertia) / np.maximum(inertia, 1e-300) * (not self.exact))
         return self._with_confirmed(poles, found[0], found[1])
 
@@ -167,6 +165,10 @@ class Linearisation:
     test: Array
     close: Array
     zeroed: float = 0.0
+
+    def zeros(self, zero_tol: float) -> int:
+        """How many of its poles lie at zero."""
+        return len(zero_chain(self.system.A, self.system.E, self.system.A_scale, zero_tol).N)
 
 
 def linearise(core: Core, zero_tol: float) -> Linearisation:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.linalg.arrays import Array
-from pmsrom.linalg.resolvent import response
+from pmsrom.linalg.arrays import Array, side_by_side
+from pmsrom.linalg.resolvent import closed_form
 from pmsrom.methods.parts import Part
 from pmsrom.systems.precision import Precision
 
@@ -93,7 +93,10 @@ class Goal:
         peaks = poles[(poles.imag > 0) & (abs(poles.real) < RESONANT * abs(poles)) & self.covers(poles.imag)]
         peaks = peaks[peaks.imag >= self.floor]
         if line:
-            grid += [abs(peaks.imag + side * (line + abs(peaks.real))) for side in (-3, -1, 0, 1, 3)]
+            # Each peak gets steps of at most its width, on nested lattices, so overlapping ones share their points.
+            step = line * 2 ** np.floor(np.log2(1 + abs(peaks.real) / line))
+            around = abs(np.round(peaks.imag / step) + np.array([[-3], [-1], [0], [1], [3]])) * step
+            grid.append(around[around > 0])
         else:
             # Undamped peaks are met on their flanks, since rounding decides what happens at the top.
             flank = np.where(abs(peaks.real) < OFFSET * abs(peaks), 30 * OFFSET, 0)
@@ -133,9 +136,11 @@ class Grid:
     mean: bool
     anchored: bool = False
 
-    def response(self, part: Part) -> Array:
-        found = response(part.A, part.B, part.C, self.points, self.columns)
-        return found - part.C @ part.steady @ self.columns if self.anchored else found
+    def response(self, part: Part, C: Array | None = None) -> Array:
+        """At each point, by default for the part's own outputs."""
+        C = part.C if C is None else C
+        found = part.response(self.points, self.columns, C)
+        return found - C @ part.steady @ self.columns if self.anchored else found
 
     def total(self, relative: Array) -> float:
         return float(np.sqrt(np.mean(relative**2)) if self.mean else relative.max())
@@ -161,9 +166,10 @@ class Grid:
     def states(self, part: Part, power: float) -> tuple[Array, Array]:
         """The part's states and dual states at all points, one a column, divided by scale ** power."""
         identity, weights = np.eye(part.order), self.scale[:, None, None] ** -power
-        states = response(part.A, part.B, identity, self.points, self.columns * weights)
-        duals = response(part.A.T, part.C.T, identity, self.points, self.rows * weights)
-        return np.hstack(list(states)), np.hstack(list(duals))
+        states = part.response(self.points, self.columns * weights, identity)
+        duals = closed_form(part.A.T, part.Ct, identity, self.points, self.rows * weights)
+        duals = part.form.duals(self.points, part.C, self.rows * weights) if duals is None else duals
+        return side_by_side(states), side_by_side(duals)
 
 
 def probe_columns(goal: Goal, points: Array, inputs: int, ports: int, width: int = WIDTH) -> Array:

@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from pmsrom.krylov.core import Core
-from pmsrom.krylov.directions import directions
 from pmsrom.krylov.goal import Goal
+from pmsrom.krylov.growth import grow
 from pmsrom.krylov.monitor import Monitor
 from pmsrom.krylov.samples import Sample
 from pmsrom.krylov.sampling import Solution
 from pmsrom.krylov.shifts import Shifts
 from pmsrom.krylov.space import Space
 from pmsrom.parallel.basis import Basis
-from pmsrom.parallel.collective import on_root
-from pmsrom.parallel.orthogonal import orthonormalise
-from pmsrom.parallel.solver import UnsolvedError
 from pmsrom.systems.shifted import ShiftedSolver
 
 # A system of at most this many first-order states is its own core.
 OWN_CORE = 400
-# Iterative solves act on residuals, so their error slows convergence but does not limit it.
-LOOSEST_SOLVE, TIGHTEST_SOLVE = 1e-4, 1e-6
 
 
 @dataclass(frozen=True)
@@ -77,16 +71,20 @@ def build_core(
     space = Space(pencil, singular=solver.singular)
     samples = [_join(space, bottom)]
     monitor = Monitor(space, goal, abs(bottom.sample.point), solver.clock)
+    price = partial(shifts.price, monitor)
     while not monitor.done:
         # Stay with the live factorisation until the last digit has cost as much as the next one would.
-        while monitor.gains(shifts.price(monitor, space.size)) and _solve_residuals(space, solver, monitor):
-            monitor.update()
+        while monitor.gains(price(space.size)):
+            if grow(space, solver, monitor.worst()[0], goal.tol):
+                monitor.update()
+            elif not monitor.update(price(space.size)):
+                break
         visit(space, monitor)
         if monitor.converged:
             break
         size = space.size
-        samples.append(_join(space, shifts.sample(monitor)))
-        if not monitor.test(samples[-1], size):
+        samples.append(_join(space, shifts.sample(monitor, space)))
+        if not monitor.test(samples[-1], size, price(space.size)):
             shifts.missed()
         report(f"core of {space.size} vectors, with a sample at {samples[-1].point:.3g}")
     error, residual = monitor.estimate()
@@ -103,18 +101,3 @@ def _join(space: Space, solution: Solution) -> Sample:
         return solution.sample
     real, imaginary = np.hsplit(space.basis.T @ right, 2)
     return replace(solution.sample, values=real + 1j * imaginary)
-
-
-def _solve_residuals(space: Space, solver: ShiftedSolver, monitor: Monitor) -> bool:
-    """Solve against the residuals of both sides where they are worst. Return whether that gave anything new."""
-    size, tolerance = space.size, float(np.clip((monitor.goal.tol or 0) ** 0.5, TIGHTEST_SOLVE, LOOSEST_SOLVE))
-    work = partial(directions, space.core(outputs=False), monitor.worst()[:1])
-    with solver.clock("dense"):
-        found = on_root(solver.pencil.layout.comm, work)
-    right, left = space.residuals(found)
-    if solver.pencil.symmetric:
-        # One Krylov space serves both sides, and where C = B' so does one solve.
-        right, left = orthonormalise(Basis.join([right, left]), tolerance=1e-3), left[:, :0]
-    with suppress(UnsolvedError):
-        space.extend(solver.solve(right, False, tolerance), solver.solve(left, True, tolerance))
-    return space.size > size

@@ -8,12 +8,11 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.errors import ComputationError
-from pmsrom.krylov.core import Core, Linearisation, Side, linearise, times_each
+from pmsrom.krylov.core import Core, Linearisation, Side, linearise, polynomial
 from pmsrom.krylov.goal import Goal, Grid, combinations, error_scale, evenly, probe_columns, sizes
-from pmsrom.linalg.arrays import EPS, Array
-from pmsrom.linalg.matrices import real_factor
+from pmsrom.linalg.arrays import EPS, Array, side_by_side, times_each
+from pmsrom.linalg.matrices import real_factor, truncation_error
 from pmsrom.linalg.resolvent import Resolvent, solve
-from pmsrom.linalg.staircase import zero_chain
 
 # Frequencies per decade, and port combinations at each.
 DENSITY, WIDTH = 6, 4
@@ -38,16 +37,16 @@ class SchurCore:
         linear = linearise(core, goal.zero_tol)
         system = linear.system
         form = Resolvent(system.A, system.E, middle)
-        zeros = len(zero_chain(system.A, system.E, system.A_scale, goal.zero_tol).N)
+        zeros = linear.zeros(goal.zero_tol)
         poles = form.poles[np.argsort(abs(form.poles))[zeros:]]
         # A pole this far below the shift has no digit yet. The next review has its shift lower down.
         poles = np.where(abs(poles) > EPS * middle, poles, -EPS * middle)
         return cls(core, linear, form, zeros, poles[abs(poles) < 100 * core.fastest])
 
-    def outputs(self, states: Array, readers: list[Array]) -> Array:
-        """The outputs of linearised `states`, through the readers of this core or of a later one."""
+    def outputs(self, points: Array, columns: Array, readers: list[Array]) -> Array:
+        """The response at `points`, through the `readers` of a later core."""
         C = sum(reader[:, : self.core.size] @ block for reader, block in zip(readers, self.linear.trial))
-        return times_each(np.asarray(C), states)
+        return self.form.states(points, self.linear.system.B, columns, np.asarray(C))
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ def review(now: SchurCore, before: SchurCore | None, goal: Goal) -> Review:
     columns = probe_columns(goal, points, core.inputs, system.B.shape[1], WIDTH)
     rows = combinations(len(points), len(system.C), WIDTH)
     states = now.form.states(points, system.B, columns)
-    outputs = now.outputs(states, core.readers)
+    outputs = times_each(system.C, states)
     size = sizes(outputs + core.feedthrough @ columns)
     peak = 0.0
     if not (goal.pointwise or goal.horizon):
@@ -104,7 +103,7 @@ def review(now: SchurCore, before: SchurCore | None, goal: Goal) -> Review:
     if core.whole_state:
         reach, residual = residual * size, residual**2
         rounding = _rounding(core, points, right, right) * gain * size / np.maximum(sizes(right) ** 2, 1e-300)
-        values = la.svdvals(_spread(outputs / scale[:, None, None]))
+        values = la.svdvals(real_factor(_spread(outputs / scale[:, None, None])))
         # A model of the displacements takes two states for each of their shapes.
         attainable = la.norm(values[goal.limit // core.degree :])
     else:
@@ -115,15 +114,11 @@ def review(now: SchurCore, before: SchurCore | None, goal: Goal) -> Review:
         # The error is r' P^-1 r for the two residuals, and the solutions show how much P^-1 can magnify.
         reach = residual * np.maximum(gain, dual_gain) * sizes(right) / gain * sizes(left) / dual_gain
         weights = np.sqrt(abs(points) / scale)[:, None, None] * ~doubtful[:, None, None]
-        attainable = la.svdvals(_spread(duals * weights).T @ system.E @ _spread(states * weights))[goal.limit :][
-            :1
-        ].sum()
+        attainable = truncation_error(_spread(duals * weights).T, system.E @ _spread(states * weights), goal.limit)
 
     change = np.full(len(points), np.inf)
     if before is not None:
-        change = sizes(
-            outputs - before.outputs(before.form.states(points, before.linear.system.B, columns), core.readers)
-        )
+        change = sizes(outputs - before.outputs(points, columns, core.readers))
     grid = Grid(points, columns, rows, scale, bool(goal.horizon))
     relative = (values / scale for values in (reach, change, rounding, size))
     return Review(
@@ -133,17 +128,14 @@ def review(now: SchurCore, before: SchurCore | None, goal: Goal) -> Review:
 
 def _rounding(core: Core, points: Array, right: Array, left: Array) -> Array:
     """About eps |y|' |P| |x| at each point."""
-    return EPS * np.sum(
-        [
-            abs(points) ** k * sizes(right * np.sqrt(entries)[:, None]) * sizes(left * np.sqrt(entries)[:, None])
-            for k, entries in enumerate(core.magnitudes)
-        ],
-        axis=0,
-    )
+    x, y = ((abs(side) ** 2).sum(2) for side in (right, left))
+    terms = [abs(points) ** k * np.sqrt(x @ rows) * np.sqrt(y @ rows) for k, rows in enumerate(core.magnitudes)]
+    return EPS * np.sum(terms, 0)
 
 
 def _spread(stack: Array) -> Array:
-    return real_factor(np.hstack(list(stack))) / np.sqrt(len(stack))
+    columns = side_by_side(stack) / np.sqrt(len(stack))
+    return np.hstack([columns.real, columns.imag])
 
 
 def _points(goal: Goal, poles: Array, earlier: Array, fastest: float) -> tuple[Array, Array]:
@@ -156,7 +148,7 @@ def _points(goal: Goal, poles: Array, earlier: Array, fastest: float) -> tuple[A
     beside = np.maximum(near.real, 0) + np.maximum(DOUBTFUL * abs(near), grid.real.min()) + 1j * near.imag
     if goal.horizon:
         # These points carry quadrature weights, so the doubtful ones are taken from among them.
-        return grid, np.isin(grid.imag, near.imag)
+        return grid, np.isin(np.arange(len(grid)), abs(grid.imag - near.imag[:, None]).argmin(1))
     points = np.r_[grid, beside]
     order = np.argsort(abs(points))
     return points[order], order >= len(grid)
@@ -182,5 +174,5 @@ def _decaying_peak(now: SchurCore, points: Array, columns: Array, outputs: Array
 def _residual(core: Core, side: Side, points: Array, states: Array, columns: Array) -> tuple[Array, Array]:
     """The residual above rounding, and the solution, both relative to the load."""
     above = sizes(side.residual(points, states, columns)) - 10 * core.rounding(points, states)
-    load = np.maximum(sizes(side.residual(points, 0 * states, columns)), 1e-150)
+    load = np.maximum(sizes(polynomial(side.load_sketch, points, columns)), 1e-150)
     return np.maximum(above, 0) / load, np.maximum(sizes(states) / load, 1e-150)

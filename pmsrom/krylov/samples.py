@@ -10,9 +10,9 @@ import scipy.linalg as la
 from numpy.linalg import norm
 
 from pmsrom.krylov.core import Core, at
-from pmsrom.krylov.goal import Goal, Grid, combinations
+from pmsrom.krylov.goal import Goal, Grid, combinations, sizes
 from pmsrom.linalg.arrays import EPS, Array
-from pmsrom.linalg.resolvent import factorise, response
+from pmsrom.linalg.resolvent import factorise
 from pmsrom.methods.parts import Part
 
 # A sample's uncertainty is a first-order estimate, which holds only while it is small.
@@ -44,16 +44,6 @@ class Sample:
         """The sample's own relative error, for matrix entries of this relative `precision`."""
         return precision * self.condition + self.inexact
 
-    def error(self, found: Array, core: Core, goal: Goal, grid: Grid, precision: float = EPS) -> float:
-        """The relative error of the response `found`, beyond what the sample's own uncertainty explains."""
-        weights = goal.weights(self.point, self.columns[: core.inputs].any(0))
-        true = self.response(core) * weights
-        with np.errstate(over="ignore", invalid="ignore"):
-            size, difference = norm(true), norm(found * weights - true)
-        if not np.isfinite(difference):
-            return np.inf
-        return float(max(difference - self.uncertainty(precision) * size, 0) / grid.scale_for(self.point, size))
-
 
 def port_columns(inputs: int, ports: int) -> Array:
     """All loads or, of many, random combinations. An initial state keeps a column of its own."""
@@ -81,25 +71,41 @@ def solve_core(core: Core, point: complex) -> Sample:
     return Sample(point, columns, scale * right if core.whole_state else values, float(condition))
 
 
-class Comparison:
-    """Measures models of a `core` at those `samples` that lie in the goal's range and have a digit left."""
+class SampleErrors:
+    """Relative errors at some `samples` of a `core`, beyond what each sample's own uncertainty explains."""
 
     def __init__(self, samples: Sequence[Sample], core: Core, goal: Goal, grid: Grid, precision: float = EPS) -> None:
-        self.samples = [one for one in samples if goal.holds_at(one.point) and one.uncertainty(precision) < USABLE]
-        self.points = np.array([sample.point for sample in self.samples], complex)
-        self._columns = np.array([sample.columns for sample in self.samples])
-        self._setting = core, goal, grid, precision
-        # Models share most of their parts. Each is held, so that its id stays its own.
-        self._known: dict[int, tuple[Part, Array]] = {}
+        self.samples, self.points = list(samples), np.array([sample.point for sample in samples], complex)
+        self.columns = np.array([sample.columns for sample in samples])
+        weights = [goal.weights(sample.point, sample.columns[: core.inputs].any(0))[None] for sample in samples]
+        true = [sample.response(core) * weight for sample, weight in zip(samples, weights)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            lengths = [norm(response) for response in true]
+        self._weights, self._true = np.array(weights), np.array(true)
+        self._slack = np.array([sample.uncertainty(precision) * size for sample, size in zip(samples, lengths)])
+        self._scales = np.array([grid.scale_for(point, size) for point, size in zip(self.points, lengths)])
+
+    def worst(self, responses: Array) -> float:
+        """The largest error of `responses`, one for each sample."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            differences = sizes(responses * self._weights - self._true)
+        if not np.isfinite(differences).all():
+            return np.inf
+        return float((np.maximum(differences - self._slack, 0) / self._scales).max())
+
+
+class Comparison(SampleErrors):
+    """Measures models at those `samples` that lie in the goal's range and have a digit left."""
+
+    def __init__(self, samples: Sequence[Sample], core: Core, goal: Goal, grid: Grid, precision: float = EPS) -> None:
+        usable = [one for one in samples if goal.holds_at(one.point) and one.uncertainty(precision) < USABLE]
+        super().__init__(usable, core, goal, grid, precision)
+        # Models share most of their parts.
+        self._known: dict[Part, Array] = {}
 
     def error(self, parts: Sequence[Part], D: Array) -> float:
         """The largest error of the sum of `parts` and `D`, which is one matrix or one for each of the `points`."""
         if not self.samples:
             return 0.0
-        responses = np.sum([self._responses(part) for part in parts], axis=0) + D @ self._columns
-        return max(sample.error(found, *self._setting) for sample, found in zip(self.samples, responses))
-
-    def _responses(self, part: Part) -> Array:
-        if id(part) not in self._known:
-            self._known[id(part)] = part, response(part.A, part.B, part.C, self.points, self._columns)
-        return self._known[id(part)][1]
+        self._known |= {part: part.response(self.points, self.columns) for part in parts if part not in self._known}
+        return self.worst(np.sum([self._known[part] for part in parts], axis=0) + D @ self.columns)

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmsrom.krylov.goal import OFFSET, Goal
+from pmsrom.krylov.goal import OFFSET, WIDTH, Goal
 from pmsrom.krylov.monitor import NOISY, Monitor
-from pmsrom.krylov.sampling import Solution, solve_loads
+from pmsrom.krylov.sampling import Solution, iterate_loads, solve_loads
+from pmsrom.krylov.space import Space
 from pmsrom.linalg.arrays import EPS
 from pmsrom.parallel.solver import UnsolvedError
 from pmsrom.systems.shifted import ShiftedSolver
@@ -31,6 +32,8 @@ FLOPS_PER_ENTRY = 32.0
 COMPLEX_ENTRIES, COMPLEX_FLOPS = 4.0, 8.0
 # Operations of all reviews and of the final reduction, over the cube of the core's states; from profiles.
 DENSE_FLOPS = 400.0
+# From a settled core, an iteration needs about so many steps to reach a tight solve.
+FEWEST_STEPS = 8
 
 
 def counting_shift(band: tuple[float, float]) -> complex:
@@ -45,7 +48,7 @@ class Shifts:
         self._solver, self._pencil = solver, solver.pencil
         self._tried: list[complex] = []
         self._failed: list[float] = []
-        self._ringing = solver.pencil.undamped
+        self._ringing, self._iterating = solver.pencil.undamped, True
 
     def sample_bottom(self, goal: Goal) -> Solution:
         """Solve as low in the range as a solve keeps its digits."""
@@ -64,10 +67,28 @@ class Shifts:
             shift = min(shift * (noise / LIGHTEST) ** (1 / pencil.degree), limit)
         return self._sample_near(shift)
 
-    def sample(self, monitor: Monitor) -> Solution:
+    def sample(self, monitor: Monitor, space: Space) -> Solution:
         """Solve at the first new shift that serves one of the worst points and leaves a solve its digits."""
         solutions = (self._try(shift) for shift in self._candidates(monitor))
-        return next(filter(None, solutions), None) or self._sample_near(self._tried[-1])
+        found = self._iterate(monitor, space) or next(filter(None, solutions), None)
+        return found or self._sample_near(self._tried[-1])
+
+    def _iterate(self, monitor: Monitor, space: Space) -> Solution | None:
+        """A settled core needs a test and no new shift. Where factorisations are dear, the live one can give it."""
+        live, following = abs(self._solver.shift or 0), next(self._candidates(monitor), 0j)
+        if not (self._iterating and monitor.settled and self._solver.solves_complex) or self._counts(monitor):
+            return None
+        flops = self._solver.work[0] * COMPLEX_FLOPS ** self._doubling(following)
+        width = sum(min(side[0].shape[1], WIDTH) for side in (self._pencil.loads, self._pencil.readers))
+        steps = int(flops / self._vector(space.size) / width)
+        point = next((one for one in monitor.worst() if self._is_new(one)), 0j)
+        # Below its shift, a small residual can hide the error of a slow pole.
+        if steps < FEWEST_STEPS or abs(point) < live:
+            return None
+        if solution := iterate_loads(self._solver, space, complex(point), steps, monitor.target):
+            self._tried.append(complex(point))
+        self._iterating = solution is not None
+        return solution
 
     def missed(self) -> None:
         """Note that the last sample disagreed. After a miss on the axis, a pass at a real shift proves nothing."""
@@ -76,33 +97,50 @@ class Shifts:
     def price(self, monitor: Monitor, size: int) -> float:
         """How many vectors a basis of `size` can gain for the work of the next factorisation. From counts alone."""
         (flops, entries), following = self._solver.work, next(self._candidates(monitor), 0j)
-        doubling = self._is_complex(following) - self._is_complex(self._tried[-1])
+        doubling = self._doubling(following)
         if not (self._solver.solves_complex or monitor.settled) and abs(following) < REACH * abs(self._tried[-1]):
             # Where the shift can neither go onto the axis nor much higher, a move gains little.
             doubling = int(not self._pencil.cannot_ring)
-        solve, pencil = FLOPS_PER_ENTRY * entries, self._pencil
-        vector = solve + 12 * pencil.layout.size * size + 3 * DENSE_FLOPS * pencil.degree**3 * size**2
-        return (OVERHEAD * solve * COMPLEX_ENTRIES**doubling + flops * COMPLEX_FLOPS**doubling) / vector
+        overhead = OVERHEAD * FLOPS_PER_ENTRY * entries * COMPLEX_ENTRIES**doubling
+        return (overhead + flops * COMPLEX_FLOPS**doubling) / self._vector(size)
+
+    def _vector(self, size: int) -> float:
+        """The operations that one more vector costs: its solve, its products with the basis, and the dense work."""
+        pencil, solve = self._pencil, FLOPS_PER_ENTRY * self._solver.work[1]
+        return solve + 12 * pencil.layout.size * size + 3 * DENSE_FLOPS * pencil.degree**3 * size**2
+
+    def _doubling(self, shift: complex) -> int:
+        """1 from a real matrix to the complex one of `shift`, and -1 for the reverse."""
+        return self._is_complex(shift) - self._is_complex(complex(self._solver.shift or 0))
+
+    def _is_new(self, shift: complex) -> bool:
+        return bool((abs(shift - np.array(self._tried)) > SAME * abs(shift)).all())
+
+    def _counts(self, monitor: Monitor) -> bool:
+        """Whether the factorisation that counts the band's modes is due."""
+        band, countable = monitor.goal.band, self._pencil.conservative and self._solver.negative is not None
+        return bool(band and countable and monitor.settled and counting_shift(band) not in self._tried)
 
     def _is_complex(self, shift: complex) -> int:
         return int(bool(shift.imag) and not (self._pencil.undamped and not shift.real))
 
     def _candidates(self, monitor: Monitor) -> Iterator[complex]:
-        """A real shift for each point, or one on the axis if that was tried and has not settled the core."""
+        """A real shift for each point, or one on the axis among resonances, or if a real one has not sufficed."""
         tried, goal, settled = np.array(self._tried), monitor.goal, monitor.settled
         real = tried.real[tried.imag == 0]
         highest = goal.band[1] * NEAR_BAND if goal.band and not goal.band[0] and not goal.horizon else np.inf
-        if settled and goal.band and self._solver.negative is not None and counting_shift(goal.band) not in tried:
+        if goal.band and self._counts(monitor):
             yield counting_shift(goal.band)
         for point in monitor.worst():
             size = abs(point)
             served = not settled and ((real > min(size, highest) / REACH) & (real < size * REACH)).any()
-            on_axis = not goal.holds_at(size) or (not self._pencil.cannot_ring and (served or self._ringing))
+            ringing = served or self._ringing or monitor.rings_at(size, REACH)
+            on_axis = not goal.holds_at(size) or (ringing and not self._pencil.cannot_ring)
             shift = complex(min(size, highest))
             if on_axis and self._solver.solves_complex:
                 shift = complex(point) if goal.horizon else self._on_axis(complex(point))
             hopeless = any(failed / REACH < size < failed * REACH for failed in self._failed)
-            if (abs(shift - tried) > SAME * abs(shift)).all() and not hopeless:
+            if self._is_new(shift) and not hopeless:
                 yield shift
 
     def _on_axis(self, point: complex) -> complex:

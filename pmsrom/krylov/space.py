@@ -126,15 +126,20 @@ class Space:
 
     def residuals(self, directions: tuple[Direction, Direction]) -> tuple[Basis, Basis]:
         """The blocks of the system and of its dual that `directions` describe."""
-        pencil, blocks, start = self.pencil, [], 0
-        states = self.basis @ np.hstack([side.states[term.power] for side in directions for term in pencil.terms])
-        for dual, ports, direction in zip((False, True), self._ports, directions):
-            blocks.append(Basis.join(ports) @ np.vstack(direction.loads[: len(ports)]))
-            for term in pencil.terms:
-                width = blocks[-1].shape[1]
-                blocks[-1].local -= pencil.apply(term, states[:, start : start + width], dual).local
-                start += width
-        return blocks[0], blocks[1]
+        pencil, split = self.pencil, [directions[0].states[0].shape[1]]
+        loads = (Basis.join(ports) @ np.vstack(one.loads[: len(ports)]) for ports, one in zip(self._ports, directions))
+        right, left = loads
+        states = self.basis @ np.hstack([side.states[term.power] for term in pencil.terms for side in directions])
+        for term, block in zip(pencil.terms, np.hsplit(states.local, len(pencil.terms))):
+            if parity := pencil.parity[term.power]:
+                # One pass over the matrix serves both sides.
+                images = np.hsplit(pencil.apply(term, Basis(pencil.layout, block)).local, split)
+            else:
+                sides = zip(np.hsplit(block, split), (False, True))
+                images = [pencil.apply(term, Basis(pencil.layout, side), dual).local for side, dual in sides]
+            right.local -= images[0]
+            left.local -= (parity or 1) * images[1]
+        return right, left
 
     def gram(self, metric: Operator | None, signed: bool = False) -> Array:
         """The symmetric part of X' metric X for the basis X in the user's unknowns. None is the identity."""

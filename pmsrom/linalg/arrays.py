@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -28,3 +29,21 @@ def real_array(values: Any, name: str) -> Array:
     if array.dtype.kind == "c" and array.imag.any():
         raise InputError(f"{name} has complex entries; pmsrom reduces real systems only")
     return np.asarray(array.real, dtype=float)
+
+
+def product(matrix: Array, block: Array) -> Array:
+    """`matrix` times `block` along its first axis. NumPy would make a real matrix complex, at twice the work."""
+    flat = block.reshape(len(block), math.prod(block.shape[1:]))
+    if flat.dtype != complex or np.iscomplexobj(matrix):
+        return (matrix @ flat).reshape(len(matrix), *block.shape[1:])
+    return (matrix @ np.ascontiguousarray(flat).view(float)).view(complex).reshape(len(matrix), *block.shape[1:])
+
+
+def times_each(matrix: Array, stack: Array) -> Array:
+    """matrix @ stack[j] for every j, as one product."""
+    return product(matrix, stack.transpose(1, 0, 2)).transpose(1, 0, 2)
+
+
+def side_by_side(stack: Array) -> Array:
+    """The matrices of a stack as one."""
+    return stack.transpose(1, 0, 2).reshape(stack.shape[1], stack.shape[0] * stack.shape[2])

@@ -44,6 +44,16 @@ def real_factor(columns: Array) -> Array:
     return la.qr(stacked.T, mode="r", check_finite=False)[0][: len(columns)].T if stacked.size else stacked
 
 
+def truncation_error(left: Array, right: Array, rank: int) -> float:
+    """The Frobenius norm of left @ right beyond `rank`, from below: within a random range of twice as many columns."""
+    if rank >= min(*left.shape, right.shape[1]):
+        return 0.0
+    if len(left) > (width := 2 * rank + 10):
+        mixed = left @ (right @ np.random.default_rng(0).standard_normal((right.shape[1], width)))
+        left = la.qr(mixed, mode="economic", check_finite=False)[0].T @ left
+    return float(la.norm(la.svdvals(left @ right)[rank:]))
+
+
 def symmetric_part(small: np.ndarray) -> np.ndarray:
     return (small + small.T) / 2
 

@@ -9,6 +9,9 @@ from pmsrom.errors import ComputationError
 from pmsrom.linalg.arrays import Array
 from pmsrom.linalg.matrices import is_definite, real_factor
 from pmsrom.linalg.resolvent import Resolvent
+from pmsrom.methods.parts import Part
+
+_BLOCK = 32
 
 
 def gramian_factor(A: Array, B: Array) -> Array:
@@ -16,33 +19,42 @@ def gramian_factor(A: Array, B: Array) -> Array:
 
     It never forms the Gramian, whose rounding would hide Hankel singular values below 1e-8 of the largest.
     """
-    size = len(A)
-    if not size:
-        return np.zeros((0, 0))
-    S, Q = _triangular(A)
-    if (np.diag(S).real >= 0).any():
+    return _hammarling(*_triangular(Resolvent(A)), B) if len(A) else np.zeros((0, 0))
+
+
+def gramian_factors(part: Part) -> tuple[Array, Array]:
+    """The factors of both Gramians of a stable part, from its one Schur form."""
+    if not part.order:
+        return np.zeros((0, 0)), np.zeros((0, 0))
+    S, Q = _triangular(part.form)
+    return _hammarling(S, Q, part.B), _hammarling(S.T[::-1, ::-1], Q.conj()[:, ::-1], part.Ct)
+
+
+def _hammarling(S: Array, Q: Array, B: Array) -> Array:
+    poles = S.diagonal()
+    if (poles.real >= 0).any():
         raise ComputationError("a Gramian needs a stable system, but a pole is not in the left half plane")
-    loads, U = Q.conj().T @ real_factor(B), np.zeros((size, size), complex)
-    for k in range(size - 1, -1, -1):
-        length, pole = la.norm(loads[k]), S[k, k]
-        if length < 1e-150:
-            continue
-        U[k, k] = length / np.sqrt(-2 * pole.real)
-        if k:
-            direction, shifted = loads[k] / U[k, k], np.array(S[:k, :k], order="F")
-            shifted[np.diag_indices(k)] += pole.conjugate()
-            right = loads[:k] @ direction.conj() + S[:k, k] * U[k, k]
-            U[:k, k] = -la.solve_triangular(shifted, right, check_finite=False)
-            loads[:k] -= np.outer(U[:k, k], direction)
-    return real_factor(Q @ U)
+    loads, U = Q.conj().T @ real_factor(B), np.zeros(S.shape, complex, order="F")
+    for stop in range(len(S), 0, -_BLOCK):
+        # BLAS needs a contiguous triangle. One copy serves a block of steps, whose loads end in zeros.
+        shifted, right = np.array(S[:stop, :stop], order="F"), np.zeros(stop, complex)
+        for k in range(stop - 1, max(stop - _BLOCK, 0) - 1, -1):
+            length = np.linalg.norm(loads[k])
+            if length < 1e-150:
+                continue
+            U[k, k] = length / np.sqrt(-2 * poles[k].real)
+            direction = loads[k] / U[k, k]
+            np.fill_diagonal(shifted, poles[:stop] + poles[k].conjugate())
+            right[:k], right[k:] = loads[:k] @ direction.conj() + shifted[:k, k] * U[k, k], 0
+            U[:k, k] = -la.blas.ztrsv(shifted, right)[:k]
+            loads[:k] -= U[:k, k, None] * direction
+    return real_factor(la.blas.ztrmm(1.0, U, Q, side=1))
 
 
-def _triangular(A: Array) -> tuple[Array, Array]:
+def _triangular(form: Resolvent) -> tuple[Array, Array]:
     """The complex Schur form of A, through the shifted inverse so that slow poles keep their digits."""
-    form = Resolvent(A)
-    S, Q = la.rsf2csf(form.S, form.Q)
-    identity = np.eye(len(A))
-    return form.shift * identity - la.solve_triangular(S, identity), Q
+    S, Q = form.triangular()
+    return form.shift * np.eye(len(S)) - la.lapack.ztrtri(S)[0], Q
 
 
 def proves_decay(A: Array, lyapunov: Array) -> bool:

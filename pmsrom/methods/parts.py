@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pmsrom.linalg.arrays import Array
 from pmsrom.linalg.matrices import block_diagonal, scales
-from pmsrom.linalg.resolvent import solve
+from pmsrom.linalg.resolvent import Resolvent, closed_form, solve
 from pmsrom.methods.tall import Linear, Tall, join
 
 
@@ -39,7 +40,22 @@ class Part:
         """The frequencies of a part whose `A` is made of `rotations`."""
         return np.diag(self.A, 1)[::2]
 
+    @cached_property
+    def form(self) -> Resolvent:
+        """The one Schur form of a small part, for its poles, Gramians and responses."""
+        return Resolvent(self.A)
+
     @property
+    def dual(self) -> Part:
+        return Part(self.A.T, self.Ct, self.B, self.test, self.trial)
+
+    def response(self, points: Array, columns: Array, C: Array | None = None) -> Array:
+        """C (s I - A)^-1 B columns[j] at each s = points[j], by default for the part's own outputs."""
+        C = self.C if C is None else C
+        found = closed_form(self.A, self.B, C, points, columns)
+        return self.form.states(points, self.B, columns, C) if found is None else found
+
+    @cached_property
     def steady(self) -> Array:
         """The state that each constant input holds, for a part with no pole at zero."""
         return -solve(self.A, self.B)

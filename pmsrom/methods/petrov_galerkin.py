@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,10 +47,19 @@ def balance(reachable: Tall, observable: Tall, order: int | None = None) -> Bala
     product = observable.T @ reachable
     if not product.size:
         return Balancing(reachable[:, :0], observable[:, :0], np.zeros(0))
-    U, values, Vt = la.svd(product, full_matrices=False, lapack_driver="gesvd")
+    U, values, Vt = _svd(product, order)
     count = int((values > 4 * EPS * values[0])[:order].sum())
     weights = 1 / np.sqrt(values[:count])
     return Balancing(reachable @ (Vt[:count].T * weights), observable @ (U[:, :count] * weights), values)
+
+
+def _svd(matrix: Array, wanted: int | None) -> tuple[Array, Array, Array]:
+    """Divide and conquer is five times faster. QR iteration keeps the digits of a graded matrix's small values."""
+    with suppress(la.LinAlgError):
+        U, values, Vt = la.svd(matrix, full_matrices=False)
+        if values[:wanted].min(initial=np.inf) > np.sqrt(EPS) * values[0]:
+            return U, values, Vt
+    return la.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
 def from_basis(trial: Tall, image: Tall, form: Array) -> Projection:

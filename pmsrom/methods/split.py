@@ -10,7 +10,7 @@ import scipy.linalg as la
 from scipy.optimize import linear_sum_assignment
 
 from pmsrom.errors import ComputationError, InputError
-from pmsrom.linalg.arrays import EPS, Array
+from pmsrom.linalg.arrays import EPS, Array, product
 from pmsrom.linalg.resolvent import Resolvent, solve
 from pmsrom.linalg.staircase import Chain, complement, zero_chain
 from pmsrom.methods.oscillators import from_modes, groups
@@ -145,9 +145,9 @@ class _Finite:
         self.form = Resolvent(A, E, np.sqrt(top / la.norm(solve(A, E), 1)) if np.isfinite(top) else None)
         values, duals, vectors = la.eig(self.form.S, left=True)
         order = _matching(self.form.values, values)
-        self.vectors = right @ self.form.Q @ vectors[:, order]
-        self.duals = left @ self.form.invert(self.form.Q @ duals[:, order].conj(), transpose=True)
-        self.overlap = np.einsum("ij,ij->j", self.duals, system.E @ self.vectors)
+        self.vectors = product(right @ self.form.Q, vectors[:, order])
+        self.duals = product(left @ self.form.invert(self.form.Q, transpose=True), duals[:, order].conj())
+        self.overlap = np.einsum("ij,ij->j", self.duals, product(system.E, self.vectors))
 
     def part(self, chosen: Array) -> Part:
         trial, test, A = self.form.invariant(chosen)
@@ -178,7 +178,7 @@ class _Finite:
     def _spectrum(self, axis_tol: float, residuals: Residuals | None, unnoticed: float) -> tuple[Spectrum, Array]:
         system, rough = self.system, self.form.poles
         size, overlap = abs(rough), np.where(abs(self.overlap) < 1e-100, 1e-100, self.overlap)
-        quotient = np.einsum("ij,ij->j", self.duals, system.A @ self.vectors) / overlap
+        quotient = np.einsum("ij,ij->j", self.duals, product(system.A, self.vectors)) / overlap
         # The Rayleigh quotient is far more accurate, except at a Jordan block.
         poles = np.where(abs(quotient - rough) < MOST_NOISE * size, quotient, rough)
         A_size, E_size = (

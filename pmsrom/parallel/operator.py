@@ -78,7 +78,8 @@ def from_rows(rows: sp.csr_matrix, layout: Layout, block_size: int = 1) -> Opera
     """The operator of which this rank holds `rows`."""
     rows.sum_duplicates()
     csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data.astype(PETSc.ScalarType)
-    mat = PETSc.Mat().createAIJ((layout.sizes, layout.sizes), bsize=block_size, csr=csr, comm=layout.comm)
+    mat = PETSc.Mat().createAIJWithArrays((layout.sizes, layout.sizes), csr, comm=layout.comm)
+    mat.setBlockSize(block_size)
     mat.assemble()
     return Operator(mat, layout)
 
@@ -98,15 +99,25 @@ def identity(layout: Layout) -> Operator:
 
 
 def combine(terms: Sequence[tuple[float, Operator]]) -> Operator:
-    """The sum of weight times operator, as a new assembled operator."""
+    """The sum of weight times operator, as a new assembled operator. Its pattern does not depend on the weights."""
     if not all(operator.assembled for _, operator in terms):
         raise InputError("this step needs the entries of the operators, but one of them is matrix-free")
     result = terms[0][1].copy()
     result.mat.scale(float(terms[0][0]))
     for weight, operator in terms[1:]:
-        stored = operator.copy() if operator._transposed else operator
-        result.mat.axpy(float(weight), stored.mat, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        add(result, weight, operator)
     return result
+
+
+def add(target: Operator, weight: float, operator: Operator) -> None:
+    """Add `weight` times `operator` to `target`, whose pattern takes in the other's whatever the weight."""
+    stored = operator.copy() if operator._transposed or not weight else operator
+    if not weight:
+        # PETSc would skip the term.
+        stored.mat.zeroEntries()
+    target.mat.axpy(float(weight) or 1.0, stored.mat, PETSc.Mat.Structure.UNKNOWN_NONZERO_PATTERN)
+    if stored is not operator:
+        stored.mat.destroy()
 
 
 def as_operator(value: Any, name: str, layout: Layout | None = None, comm: Comm | None = None) -> Operator:

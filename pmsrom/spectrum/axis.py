@@ -19,8 +19,9 @@ from pmsrom.model.certificate import Subspace
 from pmsrom.model.report import listed
 from pmsrom.parallel.collective import OnRoot, on_root
 from pmsrom.spectrum.clusters import Cluster, Located, locate, residuals
-from pmsrom.spectrum.converge import SAME_POLE, converge, pending, serves, shift_for
+from pmsrom.spectrum.converge import NEAR, SAME_POLE, converge, pending, serves, shift_for
 from pmsrom.spectrum.found import Found
+from pmsrom.spectrum.invariant import MOST_ROOM
 from pmsrom.spectrum.search import NEAR_AXIS
 from pmsrom.spectrum.separation import Separation, separate, split_core
 from pmsrom.spectrum.stability import Stability, StabilityResult
@@ -72,20 +73,24 @@ class AxisSolver:
         located = partial(self._locate, space, goal)
         with self._solver.clock("slepc"):
             if first:
-                self._stability.start_count(bool(monitor.zeros))
+                self._stability.start(bool(monitor.zeros))
             if ready:
                 monitor.counted = self._stability.visit(space, goal, self._poles, located)
         wanted = ready and not goal.horizon and not self._stability.counts(goal)
-        frequencies = self._unconfirmed(goal) if wanted else np.zeros(0)
+        frequencies = self._unconfirmed(goal, monitor.settled) if wanted else np.zeros(0)
         if len(frequencies) or (first and monitor.zeros):
             self._converge_live(space, located().near(frequencies, NEAR_AXIS))
 
-    def _unconfirmed(self, goal: Goal) -> Array:
-        """The frequencies of undamped poles that the live factorisation serves, and that SLEPc has yet to finish."""
+    def _unconfirmed(self, goal: Goal, settled: bool) -> Array:
+        """The frequencies of undamped poles that the live factorisation serves, and that SLEPc has yet to finish.
+
+        Until the core has `settled`, those well above the shift wait for a nearer one and for a better start.
+        """
         poles, done = np.r_[self._poles, self._found.poles[False]], self._found.poles[self._found.sides[-1]]
         poles = poles[(abs(poles.real) <= max(UNDAMPED, goal.axis_tol) * abs(poles)) & goal.covers(poles.imag)]
         new = abs(poles[:, None] - done).min(1, initial=np.inf) > NEAR_AXIS * abs(poles)
-        return poles.imag[new & serves(self._solver, poles)]
+        near = settled | (abs(poles) <= NEAR * abs(self._solver.shift or 0))
+        return poles.imag[new & near & serves(self._solver, poles)]
 
     def subspaces(self, sampled: SampledCore) -> Subspaces:
         """Complete the subspaces, and let them join the core, whose split then has them as its parts."""
@@ -142,15 +147,20 @@ class AxisSolver:
             converge(solver, space, self._found, served, located.slowest)
 
     def _converge_all(self, space: Space, located: Located) -> None:
+        """What the live factorisation leaves gets real ones, and what they leave gets shifts on the axis."""
         self._converge_live(space, located)
         with self._solver.clock("slepc"):
-            clusters = pending(space, self._found, located.clusters, self._found.sides)
-            while clusters:
-                slow = min(max(self._bottom, located.slowest / 3), self._solver.pencil.typical)
-                shift, chosen = shift_for(self._solver, clusters, slow)
-                if self._solver.try_move(shift):
-                    converge(self._solver, space, self._found, chosen, located.slowest)
-                clusters = [cluster for cluster in clusters if not any(cluster is one for one in chosen)]
+            slow, tried = min(max(self._bottom, located.slowest / 3), self._solver.pencil.typical), set()
+            for real in (True, False):
+                clusters = pending(space, self._found, located.clusters, self._found.sides)
+                while clusters:
+                    top = max(abs(cluster.poles).max() for cluster in clusters)
+                    crowded = (abs(self._poles) < top).sum() > MOST_ROOM / 3
+                    shift, chosen = shift_for(self._solver, clusters, slow, real and not crowded)
+                    if (real or shift.imag) and shift not in tried and self._solver.try_move(shift):
+                        converge(self._solver, space, self._found, chosen, located.slowest)
+                    tried.add(shift)
+                    clusters = [cluster for cluster in clusters if not any(cluster is one for one in chosen)]
 
     def _result(
         self,

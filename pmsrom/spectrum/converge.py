@@ -18,8 +18,8 @@ from pmsrom.systems.shifted import ShiftedSolver
 SAME_SUBSPACE = 1e-4
 # A pole that SLEPc finds is a located one if it lies within this share of it.
 SAME_POLE = 1e-2
-# A shift tells poles apart within this factor of itself.
-REACH = 10.0
+# A shift tells poles apart within the first of these factors of itself, and quickly up to the second.
+REACH, NEAR = 10.0, 2.0
 # The restarts of a run. One that brings nothing is tried once more, with a Krylov space of at least this size.
 CYCLES, AMPLE_ROOM = 8, 32
 
@@ -43,12 +43,17 @@ def serves(solver: ShiftedSolver, poles: Array) -> Array:
     """Which of these poles, none of them zero, the live factorisation converges in few solves."""
     shift, size = complex(solver.shift or 0), abs(poles)
     reach = REACH ** (0.5 if solver.pencil.undamped else 1)
-    top = 2 * abs(shift) if shift.imag else reach * abs(shift)
+    top = NEAR * abs(shift) if shift.imag else reach * abs(shift)
     return np.asarray((size <= top) & (size >= abs(shift) / REACH))
 
 
-def shift_for(solver: ShiftedSolver, clusters: Sequence[Cluster], slow: float) -> tuple[complex, list[Cluster]]:
-    """A shift for the fastest of `clusters`, and those that it is meant for. `slow` is the one for poles at zero."""
+def shift_for(
+    solver: ShiftedSolver, clusters: Sequence[Cluster], slow: float, real: bool
+) -> tuple[complex, list[Cluster]]:
+    """A shift for the fastest of `clusters`, and those that it is meant for. `slow` is the one for poles at zero.
+
+    With `real` it leaves the matrix real, which is eight times cheaper but must resolve all slower poles too.
+    """
     sizes = np.array([abs(cluster.poles).max() for cluster in clusters])
     high = sizes.max()
     if not high:
@@ -56,7 +61,7 @@ def shift_for(solver: ShiftedSolver, clusters: Sequence[Cluster], slow: float) -
     near = sizes >= high / REACH**2
     low, chosen = sizes[near].min(), [cluster for cluster, one in zip(clusters, near) if one]
     ringing = solver.solves_complex and all(cluster.kind == "oscillating" for cluster in chosen)
-    if ringing and (solver.pencil.undamped or low >= high / 2):
+    if ringing and (solver.pencil.undamped or (low >= high / 2 and not real)):
         return 0.5j * (low + high) * (1 + SAME_POLE / 3), chosen
     return high / 3, chosen
 

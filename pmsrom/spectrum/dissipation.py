@@ -7,7 +7,10 @@ semidefinite M and K and a semidefinite G + G', that equation has no root right 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,50 +22,91 @@ from pmsrom.methods.split import ZERO_TOL
 from pmsrom.parallel.basis import Basis, random_block
 from pmsrom.parallel.collective import largest
 from pmsrom.parallel.operator import Operator, from_rows, on_diagonal
-from pmsrom.parallel.runtime import PETSc
+from pmsrom.parallel.runtime import PETSc, Vec
 from pmsrom.parallel.solver import Factorisation, shows_inertia
 from pmsrom.systems.pencil import Pencil, Term
 from pmsrom.systems.scaling import apply
 from pmsrom.systems.shifted import ShiftedSolver
 
 # Conjugate gradients cannot shrink a start's component along a negative direction without meeting negative curvature.
-# A random start has less than this share there about once in 1 / (sqrt(unknowns) times it) tries.
-UNSEEN_SHARE = 1e-14
-# They reach that share in so many steps up to a condition of 300. A scaled mass matrix has one below 30.
+# With entries as large as the preconditioner's rows, a random start has less than this there about once in 1e11 tries.
+UNSEEN = 1e-11
+# They reach that in so many steps up to a condition of 300. A scaled mass matrix has one below 30.
 MOST_STEPS = 300
+# A stiffness differs from the matrix at the lowest shift in few directions: one for each rigid motion and damper.
+MOST_LIVE_STEPS = 25
+
+
+class Proof:
+    """That the terms of a solver's pencil have the signs of a dissipative model. Its methods are collective.
+
+    A term may fall short of semidefinite by the rounding of its rows, and the stiffness by what counts as rigid. The
+    cheap tests are made at once. While the proof is `possible`, only dearer ones can make it `complete`.
+    """
+
+    def __init__(self, solver: ShiftedSolver, terms: Sequence[Term], goal: Goal) -> None:
+        self._solver, self._goal, pencil = solver, goal, solver.pencil
+        self._choices: list[tuple[Array, list[Term]]] = []
+        must_be_symmetric = [term.power for term in terms if (pencil.degree - term.power) % 2 == 0]
+        if not pencil.assembled or any(pencil.given_parity[power] != 1 for power in must_be_symmetric):
+            return
+        signs = [np.sign(pencil.rows) * ~pencil.boundary.held]
+        if pencil.degree == 1 and pencil.algebraic:
+            # A constraint holds with either sign, and only one makes its coupling skew.
+            signs.append(np.where(pencil.sizes[-1] == 0, -signs[0], signs[0]))
+        self._choices = [(one, left) for one in signs if (left := self._undecided(terms, one)) is not None]
+
+    @property
+    def possible(self) -> bool:
+        return bool(self._choices)
+
+    @property
+    def complete(self) -> bool:
+        return any(not left for _, left in self._choices)
+
+    def try_live(self) -> None:
+        """Decide what the live factorisation can, if its inertia shows it positive definite."""
+        solver = self._solver
+        if self.complete or solver.negative != 0 or solver.singular:
+            return
+        for signs, left in self._choices:
+            for term in list(left):
+                with self._form(term, signs) as form:
+                    if _curvature_stays_positive(form, solver):
+                        left.remove(term)
+
+    def finish(self) -> bool:
+        """Decide the rest by factorisations, for which the live one makes room. Return whether the proof holds."""
+
+        def counted(term: Term, signs: Array) -> bool:
+            self._solver.close()
+            with self._form(term, signs) as form:
+                return _no_negative_pivot(form, self._solver)
+
+        if not self.complete:
+            holding = (signs for signs, left in self._choices if all(counted(term, signs) for term in left))
+            self._choices = [(signs, []) for signs in islice(holding, 1)]
+        return self.complete
+
+    def _undecided(self, terms: Sequence[Term], signs: Array) -> list[Term] | None:
+        """The terms that the cheap tests leave open with the equations multiplied by `signs`, or None if one fails."""
+        left = []
+        for term in terms:
+            with self._form(term, signs) as form:
+                if not _minors_hold(form):
+                    return None
+                is_mass = term is self._solver.pencil.terms[-1]
+                if not (_dominant(form, self._solver) or (is_mass and _curvature_stays_positive(form))):
+                    left.append(term)
+        return left
+
+    def _form(self, term: Term, signs: Array) -> AbstractContextManager[Operator]:
+        return _form(self._solver, term, signs, _slack(self._solver, term, self._goal))
 
 
 def semidefinite(solver: ShiftedSolver, terms: Sequence[Term], goal: Goal) -> bool:
-    """Whether these terms of the solver's pencil are proved to have the signs of a dissipative model. Collective.
-
-    A term may fall short of semidefinite by the rounding of its rows, and the stiffness by what counts as rigid.
-    """
-    pencil = solver.pencil
-    must_be_symmetric = [term.power for term in terms if (pencil.degree - term.power) % 2 == 0]
-    if not pencil.assembled or any(pencil.given_parity[power] != 1 for power in must_be_symmetric):
-        return False
-    signs = np.sign(pencil.rows) * ~pencil.boundary.held
-    choices = [signs]
-    if pencil.degree == 1 and pencil.algebraic:
-        # A constraint holds with either sign, and only one makes its coupling skew.
-        choices.append(np.where(pencil.sizes[-1] == 0, -signs, signs))
-    return any(_semidefinite_with(solver, terms, goal, choice) for choice in choices)
-
-
-def _semidefinite_with(solver: ShiftedSolver, terms: Sequence[Term], goal: Goal, signs: Array) -> bool:
-    """The same with the equations multiplied by `signs`. The cheap tests of all terms come first."""
-    with ExitStack() as stack:
-        forms = []
-        for term in terms:
-            forms.append(stack.enter_context(_form(solver, term, signs, _slack(solver, term, goal))))
-            if not _minors_hold(forms[-1]):
-                return False
-        return all(
-            _dominant(form, solver)
-            or (term is solver.pencil.terms[-1] and _curvature_stays_positive(form))
-            or _no_negative_pivot(form, solver)
-            for term, form in zip(terms, forms)
-        )
+    """Whether these terms of the solver's pencil are proved to have the signs of a dissipative model. Collective."""
+    return Proof(solver, terms, goal).finish()
 
 
 def _slack(solver: ShiftedSolver, term: Term, goal: Goal) -> float:
@@ -125,22 +169,38 @@ def _dominant(form: Operator, solver: ShiftedSolver) -> bool:
     return any(largest(layout.comm, values) <= 0 for values in excess)
 
 
-def _curvature_stays_positive(form: Operator) -> bool:
-    """Whether conjugate gradients solve a random load. That spares a mass matrix its factorisation."""
-    ksp, load = (
-        PETSc.KSP().create(form.layout.comm),
-        random_block(form.layout, 1, seed=3) * np.sqrt(_diagonal(form))[:, None],
-    )
+def _curvature_stays_positive(form: Operator, live: ShiftedSolver | None = None) -> bool:
+    """Whether conjugate gradients solve a random load, preconditioned by the diagonal or by a `live` factorisation.
+
+    The first spares a mass matrix a factorisation of its own, and the second a stiffness.
+    """
+    ksp, load = PETSc.KSP().create(form.layout.comm), random_block(form.layout, 1, seed=3)
     try:
         ksp.setOperators(form.mat)
         ksp.setType("cg")
-        ksp.getPC().setType("jacobi")
         ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-        ksp.setTolerances(rtol=UNSEEN_SHARE, atol=0.0, max_it=MOST_STEPS)
+        if live is None:
+            sizes, steps = _diagonal(form), MOST_STEPS
+            ksp.getPC().setType("jacobi")
+        else:
+            sizes, steps = live.pencil.magnitudes_at(live.shift or 0), MOST_LIVE_STEPS
+            ksp.getPC().setType("python")
+            ksp.getPC().setPythonContext(_Preconditioner(live))
+        ksp.setTolerances(rtol=0.0, atol=UNSEEN, max_it=steps)
+        load = load * np.sqrt(sizes)[:, None]
         ksp.solve(load.vec(), load.vec())
-        return bool(ksp.getConvergedReason() > 0)
+        return bool(ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_ATOL)
     finally:
         ksp.destroy()
+
+
+@dataclass(frozen=True)
+class _Preconditioner:
+    live: ShiftedSolver
+
+    def apply(self, pc: Any, source: Vec, target: Vec) -> None:
+        block = Basis(self.live.pencil.layout, source.getArray(readonly=True).real[:, None])
+        target.array[:] = self.live.solve(block).local[:, 0]
 
 
 def _no_negative_pivot(form: Operator, solver: ShiftedSolver) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,9 +14,9 @@ from pmsrom.errors import ComputationError, Error, InputError
 from pmsrom.krylov.core import Core, Linearisation, linearise
 from pmsrom.krylov.goal import Goal, Grid, combinations, error_scale, evenly, probe_columns, sizes
 from pmsrom.krylov.samples import Comparison, solve_core
-from pmsrom.linalg.arrays import EPS, Array
+from pmsrom.linalg.arrays import EPS, Array, product
 from pmsrom.linalg.matrices import is_definite
-from pmsrom.linalg.resolvent import Resolvent, response
+from pmsrom.linalg.resolvent import Resolvent
 from pmsrom.methods.parts import Part
 from pmsrom.methods.split import Parts, split
 from pmsrom.spectrum.rounding import RoundedZeros, rounded_zeros
@@ -85,7 +87,7 @@ def separate(core: Core, goal: Goal, core_error: float) -> Separation:
     rounding = rounded_zeros(core, goal)
     core, zero_tol = rounding.removed_from(core), rounding.zero_tol
     allowed, tried, fault = max(core_error, HARMLESS), [], None
-    for tolerance in (zero_tol, *(value for value in NEARLY_NULL if value > zero_tol and not goal.zero_tol_given)):
+    for tolerance in _tolerances(core, zero_tol, goal.zero_tol_given):
         for far in (None, FAR * goal.band[1]) if goal.band else (None,):
             try:
                 found = _separation(core, goal, tolerance, far, rounding)
@@ -105,9 +107,26 @@ def separate(core: Core, goal: Goal, core_error: float) -> Separation:
     return replace(best, notes=rounding.notes, data_error=rounding.effect(best.parts, best.grid))
 
 
+def _tolerances(core: Core, first: float, given: bool) -> Iterator[float]:
+    """The `first` stiffness ratio for zero and, unless it was `given`, those larger ones that make more of it zero."""
+    yield first
+    counts = set()
+    for tolerance in () if given else (first, *(value for value in NEARLY_NULL if value > first)):
+        with suppress(InputError):
+            count = linearise(core, tolerance).zeros(tolerance)
+            if tolerance > first and count not in counts:
+                yield tolerance
+            counts.add(count)
+
+
 def _strays(found: Separation, goal: Goal) -> int:
-    """How many slow poles may belong at zero: those below every pole that has converged and shows in the response."""
+    """How many slow poles may belong at zero: those below every pole that has converged and shows in the response.
+
+    A band that starts above zero is the same with or without them.
+    """
     spectrum, grid = found.parts.spectrum, found.grid
+    if goal.band and goal.band[0]:
+        return 0
     rest = sizes(found.whole - grid.response(found.parts.zero) - found.D @ grid.columns)
     shows = abs(grid.points[np.argmax(rest > FAINT * sizes(found.whole))]) / 10
     size = abs(spectrum.poles)
@@ -120,7 +139,7 @@ def split_core(core: Core, goal: Goal, zero_tol: float, far: float | None) -> tu
     linear = linearise(core, zero_tol)
 
     def residuals(poles: Array, right: Array, left: Array) -> tuple[Array, Array]:
-        return core.pole_residuals(poles, linear.trial[0] @ right, linear.test @ left)
+        return core.pole_residuals(poles, product(linear.trial[0], right), product(linear.test, left))
 
     fastest = np.inf if core.exact and not (core.penalised or far) else core.fastest
     parts = split(linear.system, goal.axis_tol, zero_tol, residuals, fastest, far, UNNOTICED * goal.line)
@@ -141,7 +160,7 @@ def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, roun
     middle = np.sqrt(abs(points[0]) * abs(points[-1]))
     whole = Resolvent(system.A, system.E, middle).states(points, system.B, columns, system.C)
     whole = whole + core.feedthrough @ columns
-    peak = float(sizes(response(parts.stable.A, parts.stable.B, parts.stable.C, points, columns) + D @ columns).max())
+    peak = float(sizes(parts.stable.response(points, columns) + D @ columns).max())
     scale = error_scale(goal, points, sizes(whole), peak)
     grid = Grid(points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon))
 

@@ -16,7 +16,7 @@ from pmsrom.parallel.basis import Basis
 from pmsrom.spectrum.clusters import Located
 from pmsrom.spectrum.converge import from_clusters
 from pmsrom.spectrum.counting import MOST_REPEATED, Edge, Slice
-from pmsrom.spectrum.dissipation import semidefinite
+from pmsrom.spectrum.dissipation import Proof, semidefinite
 from pmsrom.spectrum.found import Found
 from pmsrom.spectrum.invariant import Invariant
 from pmsrom.spectrum.regions import Rectangle
@@ -48,7 +48,12 @@ class Stability:
     def __init__(self, solver: ShiftedSolver, found: Found, goal: Goal) -> None:
         self._solver, self._found, self._goal, pencil = solver, found, goal, solver.pencil
         self._deferred = pencil.terms[:1] if pencil.conservative else []
-        self._dissipative = semidefinite(solver, pencil.terms[len(self._deferred) :], goal)
+        self._proof = Proof(solver, pencil.terms[len(self._deferred) :], goal)
+        if pencil.symmetric and not pencil.undamped and self._proof.possible and not self._proof.complete:
+            # The first factorisation may spare the stiffness one of its own.
+            solver.counting = self._dissipative = True
+        else:
+            self._dissipative = self._proof.finish()
         self._search: Search | None = None
         self._bottom: Edge | None = None
         self._rigid: Basis | None = None
@@ -62,9 +67,11 @@ class Stability:
         """Whether the modes of the band are still to be counted."""
         return self._bottom is not None and goal.band is not None
 
-    def start_count(self, rigid: bool) -> None:
-        """Note the inertia at the first shift. There, `rigid` motions are cheap to find, with or without a port."""
-        self._bottom = Edge.live(self._solver) if self._dissipative else None
+    def start(self, rigid: bool) -> None:
+        """Use the inertia at the first shift. There, `rigid` motions are cheap to find, with or without a port."""
+        self._proof.try_live()
+        self._dissipative = self._proof.possible
+        self._bottom = Edge.live(self._solver) if self._dissipative and self._solver.pencil.conservative else None
         if not (rigid and self._bottom and (size := 3 * self._bottom.shift.real)):
             return
         subspace, region = Invariant(self._solver), Rectangle(0, size, -size, size)
@@ -101,8 +108,8 @@ class Stability:
         return StabilityResult("searched" if search.covered else "unchecked", search.covered, self._modes)
 
     def _prove(self) -> bool:
+        self._dissipative = self._dissipative and self._proof.finish()
         if self._dissipative and self._deferred:
-            self._solver.close()
             self._dissipative, self._deferred = semidefinite(self._solver, self._deferred, self._goal), []
         return self._dissipative
 

@@ -15,7 +15,7 @@ from pmsrom.linalg.arrays import Array
 from pmsrom.linalg.staircase import SINGULAR_PENCIL
 from pmsrom.parallel.basis import Basis, random_block
 from pmsrom.parallel.collective import together, total
-from pmsrom.parallel.operator import Operator, combine, diagonal, from_rows
+from pmsrom.parallel.operator import Operator, add, combine, diagonal, from_rows
 from pmsrom.parallel.orthogonal import orthonormalise
 from pmsrom.parallel.runtime import Clock, PETSc, ranks_on_node
 from pmsrom.parallel.solver import SINGULAR_RESIDUAL, Factorisation, SingularError, Solver, direct_package
@@ -70,12 +70,14 @@ class ShiftedSolver:
     """Solves with the scaled P(shift). A context manager.
 
     A shift that makes P complex is handled in real arithmetic, with two unknowns for each. A `singular` pencil has
-    a null space at every shift, which no port touches and which the solutions leave out.
+    a null space at every shift, which no port touches and which the solutions leave out. With `counting`, real
+    symmetric factors give their inertia.
     """
 
     def __init__(self, pencil: Pencil, choice: SolverChoice, prefix: str, clock: Clock) -> None:
         self.pencil, self._wanted, self.prefix, self.clock = pencil, choice, prefix, clock
         self.shift: complex | None = None
+        self.counting = pencil.conservative
         self.name, self.factorisations, self.solves = NO_SOLVER, 0, 0
         self._solver: Solver | None = None
         self._matrix: Operator | None = None
@@ -105,8 +107,8 @@ class ShiftedSolver:
 
     @property
     def negative(self) -> int | None:
-        """How many eigenvalues of P(shift) are negative, for a conservative pencil and a direct solver."""
-        return self._solver.negative if isinstance(self._solver, Factorisation) and not self._doubled else None
+        """How many eigenvalues of P(shift) are negative, if the live factors show that."""
+        return self._solver.negative if isinstance(self._solver, Factorisation) else None
 
     def move(self, shift: complex) -> None:
         """Factorise at `shift`, or beside it if that is a pole."""
@@ -175,44 +177,40 @@ class ShiftedSolver:
                 raise InputError(f"solver(shift) must return a PETSc KSP, but returned a {type(ksp).__name__}")
         return ksp
 
-    def _sum(self, weights: Sequence[float], slack: bool) -> Operator:
+    def _sum(self, weights: Sequence[float], slack: float) -> Operator:
+        """The scaled terms times `weights`, with `slack` times a singular pencil's slack on the diagonal."""
         pencil = self.pencil
         matrix = combine([(weight, term.operator) for weight, term in zip(weights, pencil.terms)])
         sides = Basis(matrix.layout, np.c_[pencil.rows, pencil.columns])
         matrix.mat.diagonalScale(sides.vec(0), sides.vec(1))
-        if slack:
-            extra = diagonal(matrix.layout, self._slack[:, 0]).mat
-            matrix.mat.axpy(1.0, extra, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        if self.singular:
+            add(matrix, slack, diagonal(matrix.layout, self._slack[:, 0]))
         return matrix
 
     def _real_form(self, weights: Sequence[complex]) -> Operator:
         """[[R, -I], [-I, -R]] for P = R + i I, node by node. It is symmetric where P is."""
-        layout, parts = self.pencil.layout, []
-        for pick, block in ((np.real, [[1.0, 0.0], [0.0, -1.0]]), (np.imag, [[0.0, -1.0], [-1.0, 0.0]])):
-            matrix = self._sum([float(pick(weight)) for weight in weights], self.singular and pick is np.real)
-            parts.append(sp.kron(matrix.rows(), sp.coo_matrix(block), format="coo"))
+        halves = []
+        for pick in (np.real, np.imag):
+            matrix = self._sum([float(pick(weight)) for weight in weights], float(pick(1)))
+            halves.append(matrix.rows())
             matrix.mat.destroy()
-        # A sum of sparse matrices would drop zeros, and the pattern would differ from shift to shift.
-        data, rows, columns = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("data", "row", "col")
-        )
-        doubled = layout.widened(2)
-        return from_rows(sp.csr_matrix((data, (rows, columns)), shape=doubled.sizes), doubled, 2)
+        (real, imaginary), doubled = halves, self.pencil.layout.widened(2)
+        blocks = np.stack([real.data, -imaginary.data, -imaginary.data, -real.data], 1).reshape(-1, 2, 2)
+        return from_rows(sp.bsr_matrix((blocks, real.indices, real.indptr), shape=doubled.sizes).tocsr(), doubled, 2)
 
     def _factorise(self, weights: Sequence[complex]) -> None:
         doubled = any(weight.imag for weight in weights)
-        matrix = self._real_form(weights) if doubled else self._sum([w.real for w in weights], self.singular)
+        matrix = self._real_form(weights) if doubled else self._sum([w.real for w in weights], 1.0)
         if isinstance(self._solver, Factorisation) and self._matrix is not None and doubled == self._doubled:
-            self._matrix.mat.zeroEntries()
-            self._matrix.mat.axpy(1.0, matrix.mat, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            matrix.mat.copy(self._matrix.mat, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
             matrix.mat.destroy()
             return self._solver.refresh()
         self.close()
         self._matrix, self._doubled, iterative = matrix, doubled, self.choice == "iterative"
         if not doubled:
             matrix.mat.setNearNullSpace(self._near_null_space())
-        symmetric, counting = self.pencil.symmetric, self.pencil.conservative
-        self._solver = Factorisation(matrix, self.prefix, symmetric, iterative, not self._suspect, counting)
+        checked, counting = not self._suspect, self.counting and not doubled
+        self._solver = Factorisation(matrix, self.prefix, self.pencil.symmetric, iterative, checked, counting)
 
     def _near_null_space(self) -> Any:
         """The user's near null space, or else a constant for each component, in the scaled unknowns."""

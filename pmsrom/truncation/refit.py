@@ -11,9 +11,9 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.krylov.goal import RESONANT, Grid
-from pmsrom.linalg.arrays import Array
+from pmsrom.linalg.arrays import Array, side_by_side
 from pmsrom.linalg.matrices import rotations
-from pmsrom.linalg.resolvent import Resolvent, response
+from pmsrom.linalg.resolvent import response
 from pmsrom.methods.parts import Part
 from pmsrom.methods.split import Beyond
 
@@ -32,7 +32,7 @@ def refit(
     no projection, so its test basis is zero.
     """
     (low, high), ports = band, part.B.shape[1]
-    sizes = abs(Resolvent(part.A).poles) if part.order else np.zeros(0)
+    sizes = abs(part.form.poles) if part.order else np.zeros(0)
     nearest = max(1.01 * high, 0.9 * sizes[sizes > high].min(initial=beyond.radius if beyond else 10 * high))
     count = NODES if part.order else NODES // 3
     chebyshev = np.cos(np.pi / 2 * (np.arange(count) + 0.5) / count)
@@ -40,7 +40,7 @@ def refit(
     A = rotations(nodes) - damping * np.diag(np.repeat(nodes, 2))
     load = np.kron(np.maximum(nodes, high), [0.0, 1.0])[:, None]
     shapes = response(A, load, np.eye(len(A)), points, np.ones((len(points), 1, 1)))[:, :, 0]
-    wanted = response(part.A, part.B, part.trial, points, np.tile(np.eye(ports), (len(points), 1, 1)))
+    wanted = part.response(points, np.tile(np.eye(ports), (len(points), 1, 1)), part.trial)
     wanted = wanted + beyond.states(points) if beyond else wanted
     weights = _least_squares(shapes, wanted.transpose(0, 2, 1).reshape(len(points), -1))
     trial = weights.reshape(len(A), ports, -1).transpose(2, 1, 0).reshape(len(part.trial), -1)
@@ -59,7 +59,7 @@ def mirrored(reduced: Part, full: Part, states: Array, grid: Grid) -> Part:
     A = la.lstsq(vectors.T, (vectors * np.where(poles.real < 0, poles, 1j * poles.imag - damping)).T)[0].T.real
     identity = np.eye(len(A))
     own = grid.response(Part(A, reduced.B, identity, identity, identity))
-    shapes, wanted = (np.hstack(list(stack / grid.scale[:, None, None])).T for stack in (own, states))
+    shapes, wanted = (side_by_side(stack / grid.scale[:, None, None]).T for stack in (own, states))
     lengths = np.maximum(la.norm(shapes, axis=0), 1e-300)
     trial = _least_squares(shapes / lengths, wanted).T / lengths
     return Part(A, reduced.B, trial.T @ full.Ct, full.trial @ trial, np.zeros_like(reduced.test))

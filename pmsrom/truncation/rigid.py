@@ -10,7 +10,6 @@ import scipy.linalg as la
 from pmsrom.krylov.core import Core
 from pmsrom.krylov.goal import WEIGHTLESS, evenly
 from pmsrom.krylov.samples import TYPICAL
-from pmsrom.linalg.resolvent import response
 from pmsrom.linalg.staircase import zero_chain
 from pmsrom.methods.parts import Part
 from pmsrom.methods.petrov_galerkin import balance
@@ -55,10 +54,8 @@ def _lent(core: Core, found: Separation) -> float:
 
     def solutions(dual: bool) -> tuple[float, float]:
         basis, columns = (linear.test, grid.rows[:1]) if dual else (linear.trial[0], grid.columns[:1])
-        parts = [Part(one.A.T, one.Ct, one.B, one.test, one.trial) if dual else one for one in (zero, rest)]
-        null, other = (
-            response(one.A, one.B, weights * basis @ one.trial, grid.points[:1], columns)[0] for one in parts
-        )
+        parts = [one.dual if dual else one for one in (zero, rest)]
+        null, other = (one.response(grid.points[:1], columns, weights * basis @ one.trial)[0] for one in parts)
         # The decaying half of a damped rigid motion has the same shape, so rounding mixes nothing in with it.
         shapes = weights * basis @ parts[0].trial[:, ~parts[0].A.any(0)]
         along = la.lstsq(shapes, other, cond=1e-12, lapack_driver="gelsy")[0]

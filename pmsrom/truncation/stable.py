@@ -9,10 +9,9 @@ import numpy as np
 import scipy.linalg as la
 
 from pmsrom.krylov.goal import Goal, Grid
-from pmsrom.linalg.arrays import Array
+from pmsrom.linalg.arrays import Array, product
 from pmsrom.linalg.matrices import real_factor
-from pmsrom.linalg.resolvent import Resolvent
-from pmsrom.methods.lyapunov import gramian_factor
+from pmsrom.methods.lyapunov import gramian_factors
 from pmsrom.methods.parts import Part
 from pmsrom.methods.petrov_galerkin import balance, from_basis
 from pmsrom.truncation.choices import Choice, frontier
@@ -25,7 +24,7 @@ MOST_CONDITION = 1e8
 STALLED, WORTH_A_FIT = 0.85, 100.0
 
 
-Method = Callable[[Part, Grid], Part | None]
+Method = Callable[[Part, Grid, int], Part | None]
 
 
 def inner_product_truncations(parts: CoreParts) -> list[Choice]:
@@ -37,7 +36,7 @@ def _choices(part: Part, goal: Goal, grid: Grid, limit: int, enough: float, fitt
     """Only stable projections are offered, or those that a `fitted` part can mend."""
     if not part.order:
         return [Choice(part, part, 0.0, 0.0)]
-    families = [_balanced_truncations(part, grid, goal.unrestricted)]
+    families = [_balanced_truncations(part, grid, limit, goal.unrestricted)]
     if not goal.unrestricted:
         for kept, rest in _divisions(part, goal, grid, enough):
             # Against this target, what the division itself loses counts too.
@@ -52,22 +51,22 @@ def _choices(part: Part, goal: Goal, grid: Grid, limit: int, enough: float, fitt
     return found + [one for one in mended if one.order > found[-1].order and one.error < found[-1].error / WORTH_A_FIT]
 
 
-def _hankel_coordinates(part: Part) -> tuple[Part, Array]:
-    balancing = balance(gramian_factor(part.A, part.B), gramian_factor(part.A.T, part.C.T))
+def _hankel_coordinates(part: Part, order: int | None = None) -> tuple[Part, Array]:
+    balancing = balance(*gramian_factors(part), order)
     return part.project(balancing.trial, balancing.test), balancing.values
 
 
 def _poles(part: Part) -> Array:
-    return Resolvent(part.A).poles if part.order else np.zeros(0)
+    return part.form.poles if part.order else np.zeros(0)
 
 
 def _decays(poles: Array, margin: float = 0.0) -> bool:
     return bool((poles.real < -margin * abs(poles)).all())
 
 
-def _balanced_truncations(part: Part, grid: Grid, everywhere: bool) -> Iterator[Choice]:
+def _balanced_truncations(part: Part, grid: Grid, limit: int, everywhere: bool) -> Iterator[Choice]:
     """Method 1 on the two Gramians."""
-    target, (balanced, values) = grid.response(part), _hankel_coordinates(part)
+    target, (balanced, values) = grid.response(part), _hankel_coordinates(part, limit)
     for order in range(balanced.order + 1):
         leading = balanced.select(slice(order))
         # Equal singular values, or rounding among the last ones, can spoil the guarantee.
@@ -83,11 +82,11 @@ def _balanced_truncations(part: Part, grid: Grid, everywhere: bool) -> Iterator[
 
 def _divisions(part: Part, goal: Goal, grid: Grid, enough: float) -> Iterator[tuple[Part, Part]]:
     """Ways to keep poles of the band whole: the resonances, all of them, or none."""
-    form = Resolvent(part.A)
+    form = part.form
     inside = goal.covers(abs(form.poles)) & (goal.horizon is None)
     resonant = goal.resonates(form.poles)
     for chosen in {mask.tobytes(): mask for mask in (resonant, inside | resonant, inside & False)}.values():
-        kept, rest = (part.project(*form.invariant(mask)) for mask in (chosen, ~chosen))
+        kept, rest = (part if mask.all() else part.project(*form.invariant(mask)) for mask in (chosen, ~chosen))
         yield _minimal(kept, grid, enough), rest
 
 
@@ -98,42 +97,42 @@ def _minimal(part: Part, grid: Grid, enough: float) -> Part:
     return needed if needed.order < part.order and _decays(_poles(needed)) else part
 
 
-def _sampled_balancing(part: Part, grid: Grid) -> Part | None:
+def _sampled_balancing(part: Part, grid: Grid, order: int) -> Part | None:
     """Method 1 on the Gramians of the sampled responses. Accurate, but not always stable."""
     # A point of a logarithmic grid stands for a width that grows with its frequency.
     states, duals = (grid if grid.mean else replace(grid, scale=grid.scale / abs(grid.points))).states(part, 0.5)
-    balancing = balance(real_factor(states), real_factor(duals))
+    balancing = balance(real_factor(states), real_factor(duals), order)
     return part.project(balancing.trial, balancing.test)
 
 
-def _modal_projection(part: Part, grid: Grid) -> Part | None:
+def _modal_projection(part: Part, grid: Grid, order: int) -> Part | None:
     """Method 2 on the SVD of the sampled responses, in modal coordinates, where I is a Lyapunov matrix."""
-    form = Resolvent(part.A)
-    values, vectors = la.eig(form.S)
-    vectors = form.Q @ vectors[:, values.imag >= 0]
-    paired = values[values.imag >= 0].imag > 0
-    modes = np.hstack([vectors.real, vectors.imag[:, paired]])
+    values, vectors = la.eig(part.form.S)
+    vectors, paired = product(part.form.Q, vectors[:, values.imag >= 0]), values[values.imag >= 0].imag > 0
+    modes, owner = np.hstack([vectors.real, vectors.imag[:, paired]]), np.r_[: len(paired), np.flatnonzero(paired)]
     if np.linalg.cond(modes) > MOST_CONDITION:
         return None
-    modal, owner = part.project(modes, la.inv(modes).T), np.r_[np.arange(len(paired)), np.flatnonzero(paired)]
-    load, reader = (np.bincount(owner, (matrix**2).sum(1))[owner] for matrix in (modal.B, modal.C.T))
+    inverse = la.inv(modes)
+    load, reader = (np.bincount(owner, (matrix**2).sum(1))[owner] for matrix in (inverse @ part.B, modes.T @ part.Ct))
     stretch = ((load + 1e-24 * load.max() + 1e-300) / (reader + 1e-24 * reader.max() + 1e-300)) ** 0.25
-    modal = modal.project(np.diag(stretch), np.diag(1 / stretch))
-    states, duals = grid.states(modal, 1.0)
-    basis = la.svd(real_factor(states if part.B.shape[1] <= len(part.C) else duals), full_matrices=False)[0]
-    chosen = from_basis(basis, basis, np.eye(basis.shape[1]))
-    return modal.project(chosen.trial, chosen.test)
+    trial, test = modes * stretch, inverse.T / stretch
+    states, duals = grid.states(part, 1.0)
+    modal = product(test.T, states) if part.B.shape[1] <= len(part.C) else product(trial.T, duals)
+    basis = la.svd(real_factor(modal), full_matrices=False)[0][:, :order]
+    chosen = from_basis(trial @ basis, test @ basis, np.eye(basis.shape[1]))
+    return part.project(chosen.trial, chosen.test)
 
 
 def _projections(
     kept: Part, rest: Part, target: Array, bases: Method, goal: Goal, grid: Grid, fitted: bool
 ) -> Iterator[Choice]:
-    ordered = bases(rest, grid) if rest.order else rest
+    room = goal.limit - kept.order
+    ordered = bases(rest, grid, room) if rest.order and room > 0 else rest
     if ordered is None:
         return
     resonances = goal.resonates(_poles(rest)).sum()
-    states = grid.response(replace(rest, Ct=np.eye(rest.order))) if fitted else target
-    for order in range(min(ordered.order, goal.limit - kept.order) + 1):
+    states = grid.response(rest, np.eye(rest.order)) if fitted else target
+    for order in range(min(ordered.order, room) + 1):
         leading = ordered.select(slice(order))
         poles = _poles(leading)
         if mended := fitted and not _decays(poles):

@@ -15,7 +15,7 @@ def test_samples_disagree_at_first_and_agree_once_the_core_is_good():
     for shift in (80.0, 20.0, 50.0, 5.0, 95.0, 35.0, 10.0, 65.0, 2.0):
         size, sample = space.size, Sample(complex(shift), np.eye(1), model.response(shift), 1.0)
         add_solutions(space, model, shift)
-        verdicts.append(monitor.test(sample, size))
+        verdicts.append(monitor.test(sample, size, size))
         core = space.core()
         error = max(abs(core.response(s, np.eye(1)) / model.response(s) - 1).item() for s in (1j, 30j, 100j))
         assert error <= monitor.estimate()[0] + 1e-11

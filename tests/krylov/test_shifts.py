@@ -21,9 +21,10 @@ def test_later_shifts_are_new_and_are_real_where_nothing_rings():
     with solver_of(model) as solver:
         shifts = Shifts(solver)
         tried = [shifts.sample_bottom(goal).sample.point]
-        monitor = Monitor(space_at(model, tried[0].real), goal, abs(tried[0]), solver.clock)
+        space = space_at(model, tried[0].real)
+        monitor = Monitor(space, goal, abs(tried[0]), solver.clock)
         for _ in range(3):
-            sample = shifts.sample(monitor).sample
+            sample = shifts.sample(monitor, space).sample
             assert sample.point.imag == 0
             assert all(abs(sample.point - other) > SAME * abs(sample.point) for other in tried)
             assert_close(sample.values, model.response(sample.point), 1e-9)
