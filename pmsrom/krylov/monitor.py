@@ -9,7 +9,7 @@ import numpy as np
 
 from pmsrom.errors import ComputationError
 from pmsrom.krylov.core import Core
-from pmsrom.krylov.goal import RESONANT, Goal
+from pmsrom.krylov.goal import RESONANT, WIDTH, Goal
 from pmsrom.krylov.ranges import RESOLVED, narrowed, rings
 from pmsrom.krylov.review import Review, SchurCore, between_peaks, review
 from pmsrom.krylov.samples import TYPICAL, Sample, SampleErrors
@@ -63,6 +63,7 @@ class Monitor:
     def __init__(self, space: Space, goal: Goal, bottom: float, clock: Clock) -> None:
         self.goal, self.agreed, self._space, self._bottom, self._clock = goal, 0, space, bottom, clock
         self._before: SchurCore | None = None
+        self._ports = max(space.pencil.system.B.shape[1], space.pencil.readers[0].shape[1])
         self._reviewed, self._idle, self.zeros, self._rings, self.counted = 0, 0, 0, False, False
         self._middle, self._digits = float(np.sqrt(bottom * space.pencil.typical)), np.inf
         self._gained_at = self._sampled_at = self._brought = space.size
@@ -98,9 +99,10 @@ class Monitor:
     def gains(self, price: float) -> bool:
         """Whether the core has digits to gain, and the last one has cost less than a sample at `price` vectors.
 
-        That would bring vectors of its own, which count against its price.
+        That would bring vectors of its own, which count against its price. Of many ports it takes only some
+        combinations, and so cannot stand in for these steps.
         """
-        spent = self._space.size - self._gained_at + FRESH * self._brought
+        spent = self._space.size - self._gained_at + FRESH * self._brought * (self._ports <= WIDTH)
         return self._short_of_best.max() > 1 and spent < price and self._filled < 1
 
     def worst(self) -> Array:

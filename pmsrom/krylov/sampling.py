@@ -15,6 +15,7 @@ from pmsrom.krylov.growth import grow
 from pmsrom.krylov.samples import Sample, port_columns
 from pmsrom.krylov.space import Space
 from pmsrom.linalg.arrays import Array, product
+from pmsrom.linalg.resolvent import solve
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import on_root, require_finite, total
 from pmsrom.parallel.orthogonal import orthonormalise
@@ -68,7 +69,7 @@ def iterate_loads(solver: ShiftedSolver, space: Space, point: complex, steps: in
         if not tight / 2 < residual < 10 * pace or not grow(space, solver, point):
             break
         residual, states = iterate()
-    right, left = (product(space.basis.local[:, : len(state)], state) for state in states)
+    right, left = (product(space.basis.local, state) for state in states)
     for transpose, state, ports in zip((False, True), (right, left), _ports(pencil)):
         load = at(point, [block.local for block in ports])
         missed, whole = (
@@ -83,7 +84,8 @@ def _galerkin(core: Core, point: complex, mixes: tuple[Array, Array]) -> tuple[f
     """The largest relative residual that the sketch shows at `point`, and the core's solution for each side."""
     points, shares, states = np.array([point]), [0.0], []
     for side, mix in zip((core.primal, core.dual), mixes):
-        states.append(side.solve(points)[0] @ mix)
+        # On the whole basis, which holds the other side's solution too, the response is exact to second order.
+        states.append(solve(at(point, side.operator), at(point, side.load) @ mix))
         missed, whole = (
             norm(side.residual(points, one[None], mix[None])[0], axis=0) for one in (states[-1], 0 * states[-1])
         )

@@ -7,12 +7,14 @@ import pytest
 import scipy.sparse as sp
 
 import pmsrom
+import pmsrom.examples
 from pmsrom.krylov import loop, monitor
 from pmsrom.krylov.options import checked_goal
-from pmsrom.parallel.runtime import Clock
+from pmsrom.parallel.runtime import MPI, Clock
+from pmsrom.parallel.solver import shows_inertia
 from pmsrom.systems.pencil import Pencil
 from pmsrom.systems.shifted import ShiftedSolver
-from tests.models import driven_rod, points, response, springs
+from tests.models import driven_rod, points, pointwise_error, response, springs
 
 SIZE = 500
 
@@ -94,3 +96,24 @@ def test_a_tolerance_out_of_reach_is_in_the_report(options, advice):
         pmsrom.reduce(rod()[0], **options)
     (note,) = (note for note in caught.value.model.certificate.notes if "OUT OF REACH" in note)
     assert advice in note.split("REACH")[1]
+
+
+def test_a_damped_solid_with_dear_factors_takes_one_factorisation_for_its_samples_and_its_proof(monkeypatch):
+    monkeypatch.setattr(ShiftedSolver, "work", (1e12, 1e5))
+    block = pmsrom.examples.elastic_block(5, free=False, comm=MPI.COMM_SELF)
+    K, M, B, C = block.K.rows(), block.M.rows(), block.B.gather(), block.Ct.gather().T
+    G = sp.diags(3e4 * np.isin(np.arange(block.size), [531, 448, 332]))
+    rom = pmsrom.reduce(pmsrom.SecondOrderSystem(M, K, B, C, damping=G), 40, band=(0, 1.5e4))
+    assert rom.certificate.samples >= 3
+    if shows_inertia():
+        assert (rom.certificate.factorisations, rom.certificate.stability) == (1, "proved")
+    omega = np.linspace(500, 1.5e4, 9)
+    assert pointwise_error(rom, response([K, G, M], B, C, omega), omega) <= min(rom.error, 1e-6)
+
+
+def test_ports_beyond_those_that_a_sample_takes_reach_the_core_however_cheap_the_factors(monkeypatch):
+    monkeypatch.setattr(ShiftedSolver, "work", (1.0, 1.0))
+    K, B, omega = springs(SIZE), points(SIZE, *np.linspace(0.04, 0.93, 11)), np.linspace(0.5, 20, 9)
+    G = sp.diags(np.linspace(0, 3, SIZE))
+    rom = pmsrom.reduce(pmsrom.SecondOrderSystem(sp.identity(SIZE), K, B, B.T, damping=G), 80, band=(0, 20))
+    assert pointwise_error(rom, response([K, G, sp.identity(SIZE)], B, B.T, omega), omega) < 1e-6

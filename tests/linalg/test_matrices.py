@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pmsrom.linalg.matrices import block_diagonal, is_definite, numerical_rank, real_factor, rotations
+from pmsrom.linalg.matrices import block_diagonal, is_definite, numerical_rank, real_factor, rotations, truncation_error
 from tests.small_systems import assert_close
 
 pytestmark = pytest.mark.serial
@@ -28,3 +28,11 @@ def test_definiteness_and_rank_do_not_depend_on_units():
     assert is_definite(matrix, 0.09)
     assert not is_definite(matrix, 0.11)
     assert numerical_rank(1e-30 * np.array([1, 1e-12, 1e-16])) == 2
+
+
+@pytest.mark.parametrize("decay", [0.3, 0.9])
+def test_the_truncation_error_is_a_little_below_that_of_the_svd(decay):
+    (U, V), values = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 90, 90)))[0], decay ** np.arange(90)
+    true = np.linalg.norm(values[20:])
+    assert 0.9 * true < truncation_error(U * values, V, 20) < 1.001 * true
+    assert truncation_error(U * values, V, 90) == 0

@@ -20,7 +20,9 @@ def test_states_and_duals_solve_the_pencil():
     B, C, mix = random.normal(size=(size, 2)), random.normal(size=(2, size)), random.normal(size=(3, 2, 2))
     form, inverses = Resolvent(A, E), np.linalg.inv(POINTS[:, None, None] * E - A)
     assert_close(form.states(POINTS, B, mix, C), C @ inverses @ B @ mix)
-    assert_close(form.duals(POINTS, C, mix), (C @ inverses).transpose(0, 2, 1) @ mix)
+    for count in (1, 9):
+        duals = form.duals(np.tile(POINTS, count), C, np.tile(mix, (count, 1, 1)))
+        assert_close(duals[-3:], (C @ inverses).transpose(0, 2, 1) @ mix)
 
 
 def test_chosen_poles_have_biorthogonal_invariant_bases():
@@ -41,3 +43,11 @@ def test_nilpotent_skew_and_general_matrices_have_their_responses():
     for A in (np.triu(general, 1), rotations(np.array([2.0, 7.0])), general):
         for found, point, columns in zip(response(A, B, C, POINTS, mix), POINTS, mix):
             assert_close(found, C @ np.linalg.solve(point * np.eye(4) - A, B @ columns))
+
+
+def test_the_complex_schur_form_is_triangular_and_unitarily_similar():
+    form = Resolvent(np.random.default_rng(3).normal(size=(9, 9)))
+    S, Q = form.triangular()
+    assert not np.tril(S, -1).any()
+    assert_close(Q.conj().T @ Q, np.eye(9))
+    assert_close(Q @ S @ Q.conj().T, form.Q @ form.S @ form.Q.T)

@@ -3,7 +3,8 @@ import pytest
 import scipy.linalg as la
 
 import pmsrom
-from pmsrom.methods.lyapunov import gramian_factor, proof_of_decay, proves_decay
+from pmsrom.methods.lyapunov import gramian_factor, gramian_factors, proof_of_decay, proves_decay
+from pmsrom.methods.parts import Part
 from pmsrom.methods.petrov_galerkin import balance
 
 pytestmark = pytest.mark.serial
@@ -15,6 +16,16 @@ def test_the_factor_solves_the_lyapunov_equation(seed):
     A, B = rng.standard_normal((12, 12)) - 5 * np.eye(12), rng.standard_normal((12, 3))
     factor = gramian_factor(A, B)
     np.testing.assert_allclose(factor @ factor.T, la.solve_continuous_lyapunov(A, -B @ B.T), atol=1e-13)
+
+
+def test_one_schur_form_gives_both_gramians():
+    # More states than one block of the recurrence holds.
+    rng = np.random.default_rng(0)
+    A, (B, Ct) = rng.standard_normal((70, 70)) - 10 * np.eye(70), rng.standard_normal((2, 70, 2))
+    for factor, matrix, loads in zip(gramian_factors(Part(A, B, Ct, np.eye(70), np.eye(70))), (A, A.T), (B, Ct)):
+        np.testing.assert_allclose(
+            factor @ factor.T, la.solve_continuous_lyapunov(matrix, -loads @ loads.T), atol=1e-12
+        )
 
 
 def test_hankel_singular_values_keep_their_digits_over_twelve_decades():

@@ -20,6 +20,14 @@ def test_products_and_sums_are_those_of_numpy(comm):
     assert_close(entries(A), np.triu(a), 0)
 
 
+def test_a_term_of_weight_zero_keeps_its_place_in_the_pattern(comm):
+    A = as_operator(np.triu(np.ones((7, 7))), "A", comm=comm)
+    summed = combine([(2, identity(A.layout)), (0, A)])
+    assert_close(entries(summed), 2 * np.eye(7), 0)
+    assert summed.rows().indices.tolist() == A.rows().indices.tolist()
+    assert_close(entries(A), np.triu(np.ones((7, 7))), 0)
+
+
 def test_matrices_that_do_not_fit_are_refused_on_every_rank(comm):
     with pytest.raises(InputError, match="4 unknowns but M is 3 x 3"):
         as_operators({"K": np.eye(4), "M": np.eye(3)}, comm)

@@ -8,7 +8,7 @@ from pmsrom import FirstOrderSystem, SecondOrderSystem
 from pmsrom.krylov.options import DEFAULT_ZERO_TOL, checked_goal
 from pmsrom.parallel.runtime import Clock
 from pmsrom.parallel.solver import shows_inertia
-from pmsrom.spectrum.dissipation import semidefinite
+from pmsrom.spectrum.dissipation import Proof, semidefinite
 from pmsrom.systems.pencil import Pencil
 from pmsrom.systems.shifted import ShiftedSolver
 from tests.spectrum.closed_forms import box, needs_inertia
@@ -59,3 +59,19 @@ def test_heat_needs_no_factorisation_and_so_is_proved_for_an_iterative_solver():
     E = symmetric(np.random.default_rng(0), 0.1)
     assert proved(FirstOrderSystem(-box(5, 6, free=True)[0], PORT, PORT, E=E), "iterative") == (True, 0)
     assert proved(FirstOrderSystem(-E, PORT, PORT), "iterative") == (False, 0)
+
+
+@needs_inertia
+@pytest.mark.parametrize("least", [1e-3, 0.0, -1e-11, -1e-3])
+def test_the_factorisation_at_a_small_shift_proves_only_a_semidefinite_stiffness(least):
+    """The shifted matrix is definite for all but the last, so its inertia alone would prove too much."""
+    K, G = symmetric(np.random.default_rng(0), least), np.diag(np.eye(SIZE)[3])
+    pencil = Pencil(SecondOrderSystem(np.eye(SIZE), K, PORT, PORT, damping=G), "test_")
+    with ShiftedSolver(pencil, "direct", "test_", Clock()) as shifted:
+        proof = Proof(shifted, pencil.terms, checked_goal(1, None, None, None, 0, DEFAULT_ZERO_TOL, False))
+        shifted.counting = True
+        shifted.move(1e-4)
+        assert not proof.complete
+        proof.try_live()
+        assert (proof.complete, shifted.factorisations) == (least >= 0, 1)
+        assert proof.finish() == (least >= 0)
