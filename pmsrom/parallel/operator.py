@@ -55,6 +55,11 @@ class Operator:
         pointers, columns, values = self.mat.getValuesCSR()
         return sp.csr_matrix((values.real, columns, pointers), shape=self.layout.sizes)
 
+    def absolute(self) -> Operator:
+        """The absolute values of `mat`'s entries."""
+        pointers, columns, values = self.mat.getValuesCSR()
+        return _owning((pointers, columns, np.abs(values, out=values)), self.layout)
+
     def copy(self) -> Operator:
         """An assembled copy that stores the transposition, if any, in its entries."""
         return Operator(self.mat.transpose(PETSc.Mat()) if self._transposed else self.mat.copy(), self.layout)
@@ -78,6 +83,11 @@ def from_rows(rows: sp.csr_matrix, layout: Layout, block_size: int = 1) -> Opera
     """The operator of which this rank holds `rows`."""
     rows.sum_duplicates()
     csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data.astype(PETSc.ScalarType)
+    return _owning(csr, layout, block_size)
+
+
+def _owning(csr: tuple[Array, Array, Array], layout: Layout, block_size: int = 1) -> Operator:
+    """On one rank the matrix lives in these arrays, so nothing else may."""
     mat = PETSc.Mat().createAIJWithArrays((layout.sizes, layout.sizes), csr, comm=layout.comm)
     mat.setBlockSize(block_size)
     mat.assemble()

@@ -163,7 +163,7 @@ def _minors_hold(form: Operator) -> bool:
 def _dominant(form: Operator, solver: ShiftedSolver) -> bool:
     """A sufficient one (Gershgorin): the diagonal outweighs its row, in the user's units or at unit size."""
     layout, diagonal = form.layout, _diagonal(form)
-    sizes = from_rows(abs(form.rows()), layout)
+    sizes = form.absolute()
     excess = [apply(sizes, unit) - 2 * diagonal * unit for unit in (1 / _weights(solver), diagonal**-0.5)]
     sizes.mat.destroy()
     return any(largest(layout.comm, values) <= 0 for values in excess)

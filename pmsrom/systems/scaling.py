@@ -34,7 +34,7 @@ def magnitude(operator: Operator) -> Operator:
     """The entries' absolute values. A matrix-free operator gets a diagonal of about its row sums."""
     layout = operator.layout
     if operator.assembled:
-        return from_rows(abs(operator.rows()), layout)
+        return operator.absolute()
     probe = random_block(layout, 2)
     return diagonal(layout, np.full(layout.count, 2 * (operator @ probe).norms().sum() / probe.norms().sum()))
 

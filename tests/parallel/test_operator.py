@@ -17,6 +17,7 @@ def test_products_and_sums_are_those_of_numpy(comm):
         assert_close((A.T @ spread(A.layout, block)).gather(), np.triu(a).T @ block)
     summed = combine([(2, A), (-3, A.T), (5, identity(A.layout))])
     assert_close(entries(summed), 2 * np.triu(a) - 3 * np.triu(a).T + 5 * np.eye(7))
+    assert_close(entries(A.absolute()), abs(np.triu(a)), 0)
     assert_close(entries(A), np.triu(a), 0)
 
 
