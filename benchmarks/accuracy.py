@@ -5,17 +5,17 @@ damping. It may also hold `order`, and either `band` (the top of a band from 0) 
 to compare at), in rad/s. With neither, a second-order model's band holds half the modes that the
 order could keep, and a first-order model is compared from a tenth of its slowest nonzero pole upwards.
 
-In a band the error is the largest relative error; otherwise it is relative to the peak response. Only
-pmsrom can be told the band. It keeps unstable poles. Modal truncation has a static correction. pyMOR
-and python-control use balanced truncation, for pyMOR shifted where the model is not strictly stable.
+In a band the error is the largest relative error; otherwise it is relative to the peak response. pmsrom
+keeps unstable poles. Modal truncation has a static correction. pyMOR and python-control use balanced
+truncation, for pyMOR shifted where the model is not strictly stable. For a structure, the best of pyMOR's
+second-order reductors has a column too: six balanced truncations, SOR-IRKA, and interpolation in the band.
+The jobs run one at a time.
 """
 
 from __future__ import annotations
 
 import argparse
-import os
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,9 +25,9 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from harness import JobError, isolated, print_header, print_row
 from peers import slowest_modes
-from reference import UNSTABLE, Truth
+from reference import UNSTABLE, Reduced, Truth
 
-METHODS = ("pmsrom", "modal truncation", "pyMOR", "python-control")
+METHODS = ("pmsrom", "modal", "pymor", "pymor-second-order", "control")
 # A computed pole below this share of the largest one found is a rigid motion or a conserved quantity.
 ZERO = 1e-5
 # The shifts that the peers need to step off the axis, as a share of the lowest frequency compared.
@@ -79,42 +79,51 @@ def make_case(model: dict, variables: dict, order: int) -> Case:
     return Case(model, order, band, Truth.solve(model, frequencies, pointwise=band is not None), shift)
 
 
-def compare(case: Case, timeout: float) -> list[str]:
-    """A cell for each method, and one for modal truncation's error over pmsrom's."""
-    jobs = [
-        ("jobs.from_matrices", 900, case.band),
-        ("peers.modal_truncation", timeout, PEER_SHIFT * case.truth.frequencies.min() / 10),
-        ("peers.pymor", timeout, case.pymor_shift),
-        ("peers.python_control", timeout),
-    ]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        runs = [pool.submit(isolated, job, case.model, case.order, *more, timeout=limit) for job, limit, *more in jobs]
-    cells, errors = [], []
-    for run in runs:
+def jobs_of(case: Case) -> dict[str, list[tuple]]:
+    """For each method its jobs, with their arguments after the model and the order."""
+    second_order = [(f"pymor_peers.second_order_{name}", case.pymor_shift) for name in ("balancing", "irka")]
+    second_order += [("pymor_peers.second_order_interpolation", case.band[1])] if case.band else []
+    jobs = (
+        [("jobs.from_matrices", case.band)],
+        [("peers.modal_truncation", PEER_SHIFT * case.truth.frequencies.min() / 10)],
+        [("pymor_peers.balanced_truncation", case.pymor_shift)],
+        second_order if "K" in case.model else [],
+        [("peers.python_control",)],
+    )
+    return dict(zip(METHODS, jobs))
+
+
+def best_of(case: Case, jobs: list[tuple], timeout: float) -> tuple[str, float, Reduced | None]:
+    """The table's cell for the most accurate model that the `jobs` give, its error, and that model."""
+    found, failure = [], ""
+    for job, *more in jobs:
         try:
-            rom = run.result()
-            error, unstable = case.truth.error(rom), rom.unstable_poles()
-            cell = f"{error:.1e}" + f", {unstable} unstable" * bool(unstable)
-            cell += f", order {len(rom.A)}" * (len(rom.A) != case.order)
-        except (JobError, ValueError, la.LinAlgError) as failure:
-            error, cell = np.nan, str(failure)[:MESSAGE_WIDTH]
-        cells.append(cell)
-        errors.append(error)
-    return [*cells, f"{errors[1] / errors[0]:.2g}" if errors[0] > 0 and errors[1] > 0 else ""]
+            result = isolated(job, case.model, case.order, *more, timeout=timeout)
+            named = result if isinstance(result, dict) else {"": result}
+            found += [(case.truth.error(rom), name, rom) for name, rom in named.items()]
+        except (JobError, ValueError, la.LinAlgError) as fault:
+            failure = str(fault)[:MESSAGE_WIDTH]
+    if not found:
+        return failure, np.nan, None
+    error, name, rom = min(found, key=lambda entry: entry[0])
+    unstable = rom.unstable_poles()
+    remarks = [name, f"{unstable} unstable" * bool(unstable), f"order {len(rom.A)}" * (len(rom.A) != case.order)]
+    return ", ".join(filter(None, [f"{error:.1e}", *remarks])), error, rom
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--order", type=int, default=40, help="for files that name none (default: 40)")
-    parser.add_argument("--timeout", type=float, default=20, help="seconds for each peer on each model (default: 20)")
+    parser.add_argument("--timeout", type=float, default=600, help="seconds for each job (default: 600)")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS, help="the columns (default: all)")
     parser.add_argument("--quick", action="store_true", help=f"only the models of up to {QUICK_SIZE} unknowns")
     options = parser.parse_args()
     if not (paths := sorted(options.folder.glob("*.mat"))):
         parser.error(f"{options.folder} holds no .mat file")
 
-    print_header("model", "unknowns", "order", "band", *METHODS, "modal / pmsrom")
-    skipped = []
+    print_header("model", "unknowns", "order", "band", *options.methods)
+    skipped, leads, estimates = [], [], []
     for path in paths:
         try:
             # SciPy announces a change of the sparse class that it returns, and either will do.
@@ -128,7 +137,16 @@ def main() -> None:
             continue
         case = make_case(model, variables, options.order)
         band = f"0 to {case.band[1]:.4g}" if case.band else ""
-        print_row(path.stem, len(model["B"]), case.order, band, *compare(case, options.timeout))
+        results = {name: best_of(case, jobs_of(case)[name], options.timeout) for name in options.methods}
+        print_row(path.stem, len(model["B"]), case.order, band, *(cell for cell, *_ in results.values()))
+        if "pmsrom" in results and (rom := results["pmsrom"][2]):
+            estimates.append(rom.figures["estimate"] / results["pmsrom"][1])
+            if "modal" in results and "K" in model and not model["G"].nnz:
+                leads.append(results["modal"][1] / results["pmsrom"][1])
+    if estimates:
+        print(f"\npmsrom's estimate is between {min(estimates):.2g} and {max(estimates):.2g} times its error.")
+    if leads:
+        print(f"Without damping, modal truncation's error is at least {np.nanmin(leads):.2g} times pmsrom's.")
     if skipped:
         print(f"\nSkipped: {', '.join(skipped)}")
 

@@ -17,26 +17,31 @@ from reference import Reduced, Truth, insulated_heat_truth
 
 import pmsrom
 from pmsrom import examples
-from pmsrom.parallel.runtime import MPI, PETSc, SLEPc
+from pmsrom.parallel.runtime import MPI, PETSc
 
 WORLD = MPI.COMM_WORLD
 # From below the slowest rate of the heat models to far above it, and off their poles at 5i and 40i.
 HEAT_FREQUENCIES = np.geomspace(0.3, 3000, 5)
+# In N s / m. It gives the block's lowest modes damping ratios of up to about a per cent.
+DASHPOT = 3e4
 
 
 def versions() -> str:
     found = {package.name.lower(): package.version for package in metadata.distributions()}
-    names = [name for name in ("pmsrom", "numpy", "scipy", "pymor", "control") if name in found]
+    names = [name for name in ("pmsrom", "numpy", "scipy", "pymor", "py-mkl-pardiso", "control") if name in found]
     return ", ".join([*(f"{name} {found[name]}" for name in names), "PETSc {}.{}.{}".format(*PETSc.Sys.getVersion())])
 
 
-def driven_heat(points: int, dimension: int, order: int) -> tuple[Reduced, dict, Truth]:
-    """pmsrom's model, the full one for the peers, and its true response. On one rank."""
+def driven_heat(points: int, dimension: int, order: int) -> Reduced:
+    return _reduce(examples.driven_heat(points, dimension), order)
+
+
+def driven_heat_model(points: int, dimension: int) -> tuple[dict, Truth]:
+    """The full model for the peers, and its true response. On one rank."""
     system = examples.driven_heat(points, dimension)
-    rom = _reduce(system, order)
     A, E = (sp.csr_matrix(each.mat.getValuesCSR()[::-1], each.shape) for each in (system.A, system.E))
     model = {"A": A, "E": E, "B": system.B.gather(), "C": system.Ct.gather().T}
-    return rom, model, Truth.solve(model, HEAT_FREQUENCIES)
+    return model, Truth.solve(model, HEAT_FREQUENCIES)
 
 
 def insulated_heat(points: int, dimension: int, order: int, ports: int = 2, solver: str = "auto") -> Reduced:
@@ -49,8 +54,21 @@ def insulated_heat(points: int, dimension: int, order: int, ports: int = 2, solv
     return replace(rom, figures=rom.figures | {"error": truth.error(rom), "peaks": peaks, "growths": peaks - idle})
 
 
-def elastic_block(cells: int, order: int, band: tuple[float, float] | None, free: bool = False) -> Reduced:
-    return _reduce(examples.elastic_block(cells, free=free), order, band=band)
+def elastic_block(cells: int, order: int, top: float, free: bool = False, damped: bool = False) -> Reduced:
+    return _reduce(damped_block(cells) if damped else examples.elastic_block(cells, free=free), order, band=(0, top))
+
+
+def damped_block(cells: int) -> pmsrom.SecondOrderSystem:
+    """The clamped block, with three dashpots to the ground. On one rank."""
+    block = examples.elastic_block(cells, free=False)
+    rows = dashpot_rows(block.size)
+    dashpots = sp.csr_matrix((np.full(len(rows), DASHPOT), (rows, rows)), block.K.shape)
+    return pmsrom.SecondOrderSystem(block.M, block.K, block.B, block.Ct.gather().T, damping=dashpots)
+
+
+def dashpot_rows(size: int) -> np.ndarray:
+    """A node for each direction, and none on a plane of symmetry."""
+    return 3 * (size // 3 * np.array([0.9871, 0.8313, 0.6157])).astype(int) + np.arange(3)
 
 
 def from_matrices(model: dict, order: int, band: tuple[float, float] | None) -> Reduced:
@@ -60,29 +78,6 @@ def from_matrices(model: dict, order: int, band: tuple[float, float] | None) -> 
     else:
         system = pmsrom.FirstOrderSystem(model["A"], model["B"], model["C"], E=model["E"], D=model["D"])
     return _reduce(system, order, band=band, keep_unstable=True)
-
-
-def slepc_modes(cells: int, count: int) -> tuple[float, Truth]:
-    """SLEPc's time for the clamped block's lowest modes, and the true response among the lower half. On one rank."""
-    system = examples.elastic_block(cells, free=False)
-    K, M = system.K.mat, system.M.mat
-    K.setOption(PETSc.Mat.Option.SPD, True)
-    eps = SLEPc.EPS().create()
-    eps.setOperators(K, M)
-    eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
-    eps.setDimensions(count)
-    eps.setTarget(0.0)
-    eps.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-    eps.getST().setType("sinvert")
-    _use_mumps(eps.getST().getKSP())
-    seconds, _ = _timed(eps.solve)
-    if eps.getConverged() < count:
-        raise RuntimeError(f"SLEPc found {eps.getConverged()} of {count} modes")
-    natural = np.sqrt(sorted(eps.getEigenvalue(i).real for i in range(count)))
-    eps.destroy()
-
-    frequencies = np.array([natural[i - 1 : i + 1].mean() for i in (count // 4, count // 2)])
-    return seconds, Truth(frequencies, np.array([_undamped_response(system, w) for w in frequencies]), pointwise=True)
 
 
 def bare_multigrid(points: int, solves: int = 4) -> tuple[float, float]:
@@ -119,8 +114,7 @@ def _reduce(system: Any, order: int, **options: Any) -> Reduced:
     calls = _collective_calls()
     seconds, rom = _timed(lambda: pmsrom.reduce(system, order, **options))
     figures = {**rom.certificate.seconds, "solver": rom.certificate.solver, "collectives": _collective_calls() - calls}
-    figures["shifts"] = rom.certificate.factorisations
-    figures["top"] = rom.certificate.band[1] if rom.certificate.band else np.inf
+    figures |= {"shifts": rom.certificate.factorisations, "estimate": rom.error, "modes": rom.certificate.modes}
     return Reduced(rom.A, rom.B, rom.C, rom.D, seconds, figures)
 
 
@@ -143,24 +137,3 @@ def _collective_calls() -> float:
         return ctypes.c_long.in_dll(ctypes.CDLL(None), "collective_calls").value
     except ValueError:
         return np.nan
-
-
-def _use_mumps(ksp: PETSc.KSP) -> None:
-    ksp.setType("preonly")
-    ksp.getPC().setType("cholesky")
-    ksp.getPC().setFactorSolverType("mumps")
-
-
-def _undamped_response(system: Any, frequency: float) -> np.ndarray:
-    matrix = system.K.mat.copy()
-    matrix.axpy(-(frequency**2), system.M.mat)
-    matrix.setOption(PETSc.Mat.Option.SPD, False)
-    matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    ksp = PETSc.KSP().create()
-    ksp.setOperators(matrix)
-    _use_mumps(ksp)
-    motions = [matrix.createVecRight() for _ in range(system.B.shape[1])]
-    for j, motion in enumerate(motions):
-        ksp.solve(system.B.vec(j), motion)
-    ksp.destroy()
-    return system.Ct.gather().T @ np.column_stack([motion.array for motion in motions])

@@ -1,48 +1,31 @@
-"""The other methods. Each takes a full model as in reference.py and returns a `Reduced`."""
+"""Modal truncation and python-control. Each takes a full model as in reference.py and returns a `Reduced`."""
 
 from __future__ import annotations
 
-import time
+import os
 from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
-from reference import Reduced, transfer
+from reference import Reduced, first_order, transfer
 from scipy.sparse.linalg import LinearOperator, eigs, eigsh, splu
 
 # Up to this size a dense eigensolver is quick, and surer of repeated eigenvalues than ARPACK.
 DENSE_SIZE = 1000
+# SLICOT's balanced truncation holds at least so many square matrices at once.
+DENSE_COPIES = 6
 # The real shift that makes a singular stiffness invertible, as a share of a typical rate of the model.
 SMALL_SHIFT = 1e-4
-
-
-def pymor(model: dict, order: int, shift: float, method: str = "bt", ordering: str | None = None) -> Reduced:
-    """Balanced truncation or IRKA of the model with A - shift E, which must be stable, shifted back."""
-    from pymor.core.defaults import set_defaults
-    from pymor.core.logger import set_log_levels
-    from pymor.models.iosys import LTIModel
-    from pymor.reductors.bt import BTReductor
-    from pymor.reductors.h2 import IRKAReductor
-
-    set_log_levels({"pymor": "ERROR"})
-    if ordering:
-        set_defaults({"pymor.bindings.scipy.ScipySpSolveSolver.permc_spec": ordering})
-    A, B, C, D, E = _first_order(model)
-    full = LTIModel.from_matrices((A - shift * E).tocsc(), B, C, E=E.tocsc())
-    start = time.perf_counter()
-    rom = {"bt": BTReductor, "irka": IRKAReductor}[method](full).reduce(order)
-    seconds = time.perf_counter() - start
-    A, B, C, _, E = rom.to_matrices(format="dense")
-    E = np.eye(len(A)) if E is None else E
-    return Reduced(la.solve(E, A) + shift * np.eye(len(A)), la.solve(E, B), C, D, seconds)
 
 
 def python_control(model: dict, order: int) -> Reduced:
     """Balanced truncation by SLICOT, which needs dense matrices and an invertible E."""
     import control
 
-    A, B, C, D, E = _first_order(model)
+    A, B, C, D, E = first_order(model)
+    if DENSE_COPIES * 8 * len(B) ** 2 > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+        raise ValueError("too large for dense matrices")
     try:
         factors = splu(E.tocsc())
     except RuntimeError:
@@ -106,13 +89,3 @@ def _typical_ratio(top: sp.spmatrix, bottom: sp.spmatrix) -> float:
     above, below = (abs(matrix) @ np.ones(matrix.shape[1]) for matrix in (top, bottom))
     both = (above > 0) & (below > 0)
     return float(np.median(above[both] / below[both]))
-
-
-def _first_order(model: dict) -> tuple:
-    B, C = model["B"], model["C"]
-    D = model.get("D", np.zeros((len(C), B.shape[1])))
-    if "K" not in model:
-        return model["A"], B, C, D, model["E"]
-    unit = sp.identity(len(B))
-    A = sp.bmat([[None, unit], [-model["K"], -model["G"]]])
-    return A, np.vstack([0 * B, B]), np.hstack([C, 0 * C]), D, sp.block_diag([unit, model["M"]])

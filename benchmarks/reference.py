@@ -49,10 +49,6 @@ class Truth:
     def solve(cls, model: dict, frequencies: np.ndarray, pointwise: bool = False) -> Truth:
         return cls(frequencies, np.array([transfer(model, 1j * omega) for omega in frequencies]), pointwise)
 
-    def up_to(self, top: float) -> Truth:
-        inside = self.frequencies <= top
-        return Truth(self.frequencies[inside], self.responses[inside], self.pointwise)
-
     def error(self, rom: Reduced) -> float:
         """The largest error in the 2-norm, relative to the response there if `pointwise`, else to its peak."""
         reduced = np.array([rom.transfer(1j * omega) for omega in self.frequencies])
@@ -65,6 +61,17 @@ def transfer(model: dict, s: complex) -> np.ndarray:
     pencil = s * s * model["M"] + s * model["G"] + model["K"] if "K" in model else s * model["E"] - model["A"]
     factors = splu(sp.csc_matrix(pencil), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.1)
     return model["C"] @ factors.solve(model["B"].astype(pencil.dtype)) + model.get("D", 0)
+
+
+def first_order(model: dict) -> tuple:
+    """A, B, C, D and E of either kind of model."""
+    B, C = model["B"], model["C"]
+    D = model.get("D", np.zeros((len(C), B.shape[1])))
+    if "K" not in model:
+        return model["A"], B, C, D, model["E"]
+    unit = sp.identity(len(B))
+    A = sp.bmat([[None, unit], [-model["K"], -model["G"]]])
+    return A, np.vstack([0 * B, B]), np.hstack([C, 0 * C]), D, sp.block_diag([unit, model["M"]])
 
 
 def insulated_heat_truth(loads: np.ndarray, points: int, dimension: int, frequencies: np.ndarray) -> Truth:

@@ -1,120 +1,176 @@
-"""Time pmsrom beside pyMOR, SLEPc and PETSc's bare solves, and print a Markdown table.
+"""Time pmsrom beside pyMOR, SLEPc, a plain sweep and PETSc's bare solves, and print a Markdown table.
 
-Every run has its own process, one thread a rank and default settings. Times leave out the assembly.
-Errors come from direct solves or a closed form, never from pmsrom's estimate. Use an idle machine.
+Every run has its own process and one thread a rank, and pmsrom has its default settings. Times leave out the
+assembly. Short runs alternate with their peer's, and the median counts. Errors come from direct solves or a closed
+form, never from pmsrom's estimate. Use an idle machine.
 """
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
+from statistics import median
+from typing import Any
 
-from harness import JobError, isolated, print_row, run_rows
-from reference import Reduced
+import damped
+import numpy as np
+from harness import isolated, print_row, run_rows
+from reference import Reduced, Truth
 
 HEAT_ORDER = 25
 # Moves the poles of driven heat off the axis, as pyMOR needs.
 PYMOR_SHIFT = 1.0
-BEST_ORDERING = "MMD_AT_PLUS_A"
-PEER_TIMEOUT = 300
-# IRKA may never converge. It is stopped once it is slower than balanced truncation, but gets at least this long.
-IRKA_TIMEOUT = 30
+RUNS, RANK_RUNS = 3, 5
+# The sweep is asked for this share of pmsrom's error, since its projection would still have to be reduced, but for
+# nothing so near rounding that it would go on for long.
+SWEEP_SHARE, SWEEP_FLOOR = 0.01, 1e-9
+# In rad/s. The clamped block has 9 modes below the first of these, and 20 below the second.
+UNDAMPED_TOP, DAMPED_TOP = 1.96e4, 2.85e4
+# The block's errors are taken here, between modes.
+BLOCK_FREQUENCIES = [1.1e4, 1.9e4]
 
-once = cache(isolated)
+
+def alternating(*jobs: Callable[[], Reduced], runs: int = RUNS) -> list[Reduced]:
+    """The result of each job, with its median time."""
+    results = zip(*([job() for job in jobs] for _ in range(runs)))
+    return [replace(found[0], seconds=median(one.seconds for one in found)) for found in results]
+
+
+def print_run(work: str, method: str, rom: Reduced, error: float, ratio: str = "", target: str = "") -> None:
+    print_row(work, method, f"{rom.seconds:.3g} s", f"{error:.1e}", ratio, target)
+
+
+def shares(rom: Reduced) -> str:
+    figures, sparse = rom.figures, rom.figures["factorisations"] + rom.figures["solves"]
+    return f"{figures['shifts']} factorisations and the solves take {sparse:.2g} s, dense work {figures['dense']:.2g} s"
 
 
 def driven_heat(points: int, dimension: int, target: int, quick: bool) -> None:
     points = round(1200 ** (1 / dimension)) if quick else points
+    model, truth = isolated("jobs.driven_heat_model", points, dimension)
+    rom, peer = alternating(
+        partial(isolated, "jobs.driven_heat", points, dimension, HEAT_ORDER),
+        partial(isolated, "pymor_peers.balanced_truncation", model, HEAT_ORDER, PYMOR_SHIFT, True),
+    )
     work = f"driven heat, {' x '.join([str(points)] * dimension)}, order {HEAT_ORDER}"
-    rom, model, truth = isolated("jobs.driven_heat", points, dimension, HEAT_ORDER)
-    print_pmsrom(work, rom, truth.error(rom))
-
-    def peer(name: str, method: str, ordering: str | None, timeout: float, goal: str = "") -> float:
-        try:
-            other = isolated("peers.pymor", model, HEAT_ORDER, PYMOR_SHIFT, method, ordering, timeout=timeout)
-        except JobError as error:
-            print_row("", name, error, "", "", goal)
-            return timeout
-        ratios = f"pmsrom is {other.seconds / rom.seconds:.1f} times faster"
-        ratios += f" at {truth.error(rom) / truth.error(other):.2g} times the error"
-        print_row("", name, f"{other.seconds:.2f} s", f"{truth.error(other):.1e}", ratios, goal)
-        return other.seconds
-
-    goal = f"{target} or more, at 10 or less"
-    default = peer("pyMOR balanced truncation", "bt", None, PEER_TIMEOUT, goal)
-    best = peer(f"the same, {BEST_ORDERING} ordering", "bt", BEST_ORDERING, PEER_TIMEOUT)
-    peer("pyMOR IRKA, that ordering", "irka", BEST_ORDERING, max(min(default, best), IRKA_TIMEOUT))
+    print_run(work, "pmsrom", rom, truth.error(rom), f"{shares(rom)}; SLEPc's share is {slepc_share(rom)}")
+    lead = f"**{peer.seconds / rom.seconds:.1f}** times pmsrom's time"
+    print_run("", "pyMOR, shifted balanced truncation on PARDISO", peer, truth.error(peer), lead, f"{target} or more")
 
 
-def elasticity(banded: bool, quick: bool) -> None:
-    """The error is taken between the 5th and 6th modes and between the 10th and 11th, where the band ends.
-
-    Where pmsrom chooses the band, only those of the two count that lie in it.
-    """
-    cells, order = 5 if quick else 32, 40
-    seconds, truth = once("jobs.slepc_modes", cells, order // 2)
-    rom = isolated("jobs.elastic_block", cells, order, (0.0, truth.frequencies.max()) if banded else None)
-    work = f"clamped block, {3 * cells * (cells + 1) ** 2:,} unknowns, order {order}, {'a' if banded else 'no'} band"
-    print_pmsrom(work, rom, truth.up_to(rom.figures["top"]).error(rom))
-    ratio = f"pmsrom takes {rom.seconds / seconds:.2f} times as long"
-    print_row("", f"SLEPc with MUMPS, {order // 2} modes", f"{seconds:.2f} s", "", ratio, "1.5 or less")
-
-
-def slepc_share(quick: bool) -> None:
-    points, cells = (35, 5) if quick else (150, 32)
-    heat = isolated("jobs.driven_heat", points, 2, HEAT_ORDER)[0]
-    block = isolated("jobs.elastic_block", cells, 40, (0.0, 2e4), True)
-    for work, rom, goal in (
-        (f"driven heat, {points} x {points}", heat, "below 15%"),
-        (f"free block, {3 * (cells + 1) ** 3:,} unknowns, 13 modes", block, "below 30%, with 2"),
+def sweeps(quick: bool) -> None:
+    masses, square, cube = (220, 25, 8) if quick else (500, 70, 20)
+    for work, model, order, top in (
+        (f"chain of {masses} masses", damped.chain(masses), 80, None),
+        (f"room of {square} x {square} nodes", damped.room(square, 2), 60, 15.0),
+        (f"room of {cube} x {cube} x {cube} nodes", damped.room(cube, 3), 60, 9.0),
     ):
-        share = f"SLEPc takes {rom.figures['slepc'] / rom.seconds:.0%}; {rom.figures['shifts']} factorisations in all"
-        print_row(work, "pmsrom", f"{rom.seconds:.2f} s", "", share, goal)
-
-
-def growth(quick: bool) -> None:
-    sizes = (11, 24) if quick else (37, 80)
-    small, large = (iterative_heat(points, 1) for points in sizes)
-    memory = [rom.figures["growths"][0] / 1e9 for rom in (small, large)]
-    ratios = f"{large.seconds / small.seconds:.1f} times the time, {memory[1] / memory[0]:.1f} times the memory"
-    ratios += f" ({memory[0]:.2f} and {memory[1]:.2f} GB)"
-    print_row(f"{(sizes[1] / sizes[0]) ** 3:.1f} times the unknowns", "pmsrom", "", "", ratios, "13 and 11 or less")
-
-
-def second_rank(quick: bool) -> None:
-    points = 24 if quick else 80
-    one, two = (iterative_heat(points, ranks) for ranks in (1, 2))
-    bare = [isolated("jobs.bare_multigrid", points, ranks=ranks) for ranks in (1, 2)]
-    set_up_gain, solve_gain = (alone / shared for alone, shared in zip(*bare))
-    # The two gain differently, so they are mixed as in pmsrom's own run on one rank.
-    set_ups, solves = one.figures["factorisations"], one.figures["solves"]
-    bare_gain = (set_ups + solves) / (set_ups / set_up_gain + solves / solve_gain)
-    gains = f"gains {bare_gain:.2f} (set-up {set_up_gain:.2f}, solves {solve_gain:.2f})"
-    print_row("from one rank to two", "bare CG with GAMG", "", "", gains, "")
-    gain = one.seconds / two.seconds
-    print_row("", "pmsrom", "", "", f"gains {gain:.2f}, {gain / bare_gain:.0%} of that", "90% or more")
+        steps = (np.arange(24) + 0.5) / 24
+        truth = Truth.solve(model, top * steps if top else 1e-3 * 3e3**steps, pointwise=bool(top))
+        ours = partial(isolated, "jobs.from_matrices", model, order, top and (0.0, top))
+        tolerance = max(SWEEP_SHARE * truth.error(ours()), SWEEP_FLOOR)
+        sweep = partial(isolated, "damped.plain_sweep", model, truth.frequencies, tolerance, bool(top))
+        rom, peer = alternating(ours, sweep)
+        work = f"damped {work}, order {order}, {'a' if top else 'no'} band"
+        print_run(work, "pmsrom", rom, truth.error(rom), shares(rom))
+        ratio = f"pmsrom takes **{rom.seconds / peer.seconds:.2f}** times as long"
+        print_run("", f"plain sweep, to {len(peer.A)} states", peer, truth.error(peer), ratio, "2 or less")
 
 
 @cache
-def iterative_heat(points: int, ranks: int) -> Reduced:
-    rom = isolated("jobs.insulated_heat", points, 3, HEAT_ORDER, 2, "iterative", ranks=ranks)
-    work = f"insulated heat, {points**3:,} unknowns, order {HEAT_ORDER}, {ranks} rank(s)"
-    print_pmsrom(work, rom, rom.figures["error"], goal="")
-    return rom
+def block_truths(cells: int) -> tuple[Truth, Truth]:
+    return isolated("slepc_peers.block_truth", cells, BLOCK_FREQUENCIES)
 
 
-def print_pmsrom(work: str, rom: Reduced, error: float, goal: str = "2 or less") -> None:
-    overhead = rom.seconds / (rom.figures["factorisations"] + rom.figures["solves"])
-    ratio = f"{overhead:.2f} times its factorisations and solves"
-    print_row(work, f"pmsrom, {rom.figures['solver']}", f"{rom.seconds:.2f} s", f"{error:.1e}", ratio, goal)
+def undamped_block(quick: bool) -> None:
+    cells, order = 6 if quick else 32, 40
+    rom = isolated("jobs.elastic_block", cells, order, UNDAMPED_TOP)
+    seconds, modes = isolated("slepc_peers.slicing", cells, UNDAMPED_TOP, rom.figures["modes"])
+    work = (
+        f"clamped block, {3 * cells * (cells + 1) ** 2:,} unknowns, order {order}, {rom.figures['modes']} modes counted"
+    )
+    print_run(work, "pmsrom", rom, block_truths(cells)[0].error(rom), shares(rom))
+    print_slepc(f"SLEPc's spectrum slicing, {modes} modes", rom, seconds, "1 or less")
+
+
+def damped_block(quick: bool) -> None:
+    cells, order = 6 if quick else 32, 60
+    rom = isolated("jobs.elastic_block", cells, order, DAMPED_TOP, False, True)
+    poles = np.linalg.eigvals(rom.A)
+    modes = int(((poles.imag > abs(poles.real)) & (poles.imag < DAMPED_TOP)).sum())
+    seconds, frequencies = isolated("slepc_peers.damped_modes", cells, modes)
+    print_run(
+        f"the block with three dashpots, order {order}, {modes} modes",
+        "pmsrom",
+        rom,
+        block_truths(cells)[1].error(rom),
+        shares(rom),
+    )
+    print_slepc(f"SLEPc's PEP, {(frequencies < DAMPED_TOP).sum()} modes", rom, seconds, "below 1")
+
+
+def print_slepc(method: str, rom: Reduced, seconds: float, target: str) -> None:
+    print_row("", method, f"{seconds:.3g} s", "", f"pmsrom takes **{rom.seconds / seconds:.2f}** times as long", target)
+
+
+def slepc_share(rom: Reduced) -> str:
+    return f"{rom.figures['slepc'] / rom.seconds:.0%}"
+
+
+def free_block(quick: bool) -> None:
+    cells = 5 if quick else 32
+    rom = isolated("jobs.elastic_block", cells, 40, 2e4, True)
+    work = f"free block, {3 * (cells + 1) ** 3:,} unknowns, order 40, {rom.figures['modes']} modes counted"
+    print_row(work, "pmsrom", f"{rom.seconds:.3g} s", "", f"{shares(rom)}; SLEPc's share is {slepc_share(rom)}", "")
+
+
+def iterative_heat(points: int, ranks: int = 1) -> Reduced:
+    return isolated("jobs.insulated_heat", points, 3, HEAT_ORDER, 2, "iterative", ranks=ranks)
+
+
+def growth(quick: bool) -> None:
+    few, many = (11, 24) if quick else (37, 80)
+    (small,), large = alternating(partial(iterative_heat, few)), iterative_heat(many)
+    memory = large.figures["growths"][0] / small.figures["growths"][0]
+    ratios = f"**{large.seconds / small.seconds:.1f}** times the time, and {memory:.1f} times the memory"
+    print_run("insulated heat in 3D, CG with GAMG", f"pmsrom, {few**3:,} unknowns", small, small.figures["error"])
+    print_run("", f"pmsrom, {many**3:,} unknowns", large, large.figures["error"], ratios, "12 or less")
+
+
+def second_rank(quick: bool) -> None:
+    points, runs = (16, 1) if quick else (50, RANK_RUNS)
+    ours: dict[int, list[Reduced]] = {1: [], 2: []}
+    bare: dict[int, list[Any]] = {1: [], 2: []}
+    for ranks in runs * [1, 2]:
+        ours[ranks].append(iterative_heat(points, ranks))
+        bare[ranks].append(isolated("jobs.bare_multigrid", points, ranks=ranks))
+    gain = median(one.seconds / two.seconds for one, two in zip(ours[1], ours[2]))
+    set_up_gain, solve_gain = np.median(np.divide(bare[1], bare[2]), 0)
+    # The two gain differently, so they are mixed as in pmsrom's own run on one rank.
+    set_ups, solves = (ours[1][0].figures[kind] for kind in ("factorisations", "solves"))
+    bare_gain = (set_ups + solves) / (set_ups / set_up_gain + solves / solve_gain)
+    times = ", ".join(f"{median(rom.seconds for rom in ours[ranks]):.3g} s" for ranks in (1, 2))
+    work, error = f"the same with {points**3:,} unknowns, on one rank and two", f"{ours[2][0].figures['error']:.1e}"
+    print_row(work, "pmsrom", times, error, f"gains **{gain:.2f}**, the median of {runs} pairs of runs", "")
+    print_row(
+        "",
+        "bare CG with GAMG",
+        "",
+        "",
+        f"gains {bare_gain:.2f}; pmsrom gains {gain / bare_gain:.0%} of that",
+        "90% or more",
+    )
 
 
 ROWS = {
-    "heat2d": partial(driven_heat, 150, 2, 10),
-    "heat3d": partial(driven_heat, 22, 3, 50),
-    "elasticity": partial(elasticity, False),
-    "elasticity-band": partial(elasticity, True),
-    "slepc": slepc_share,
+    "heat2d": partial(driven_heat, 150, 2, 8),
+    "heat3d": partial(driven_heat, 22, 3, 25),
+    "sweeps": sweeps,
+    "undamped": undamped_block,
+    "damped": damped_block,
+    "free": free_block,
     "growth": growth,
     "ranks": second_rank,
 }
