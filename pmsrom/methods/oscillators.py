@@ -35,7 +35,7 @@ def pick(part: Part, modes: Array) -> Part:
 
 def residues(part: Part) -> Array:
     """The size of each oscillator's residue."""
-    loads, readers = ((matrix**2).sum(1).reshape(-1, 2).sum(1) for matrix in (part.B, part.C.T))
+    loads, readers = ((matrix**2).sum(1).reshape(-1, 2).sum(1) for matrix in (part.B, part.Ct))
     return np.sqrt(loads * readers) / 2
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from pmsrom.errors import ComputationError, InputError
 from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.basis import Basis, random_block
-from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.operator import Operator
 from pmsrom.parallel.runtime import Clock, PETSc, Vec, resource_limits
 from pmsrom.parallel.solver import MOST_ITERATIONS, SingularError, Solver
@@ -120,7 +119,7 @@ def _iterate(shifted: ShiftedSolver, point: complex, load: Basis) -> Array:
     layout, form = load.layout, _RealForm(shifted, point)
     if shifted.shift != abs(point):
         shifted.move(abs(point) or 1e-6 * shifted.pencil.typical)
-    stacked = Layout(layout.comm, 2 * layout.start, 2 * layout.stop, 2 * layout.size)
+    stacked = layout.widened(2)
     shell = Operator(PETSc.Mat().createPython((stacked.sizes, stacked.sizes), form, comm=layout.comm), stacked)
     shell.mat.setUp()
     ksp = PETSc.KSP().create(layout.comm)
