@@ -1,15 +1,14 @@
 """Time pmsrom beside pyMOR, SLEPc, a plain sweep and PETSc's bare solves, and print a Markdown table.
 
 Every run has its own process and one thread a rank, and pmsrom has its default settings. Times leave out the
-assembly. Short runs alternate with their peer's, and the median counts. Errors come from direct solves or a closed
-form, never from pmsrom's estimate. Use an idle machine.
+assembly. Runs of under a minute alternate with their peer's, and the median counts.
+Errors come from direct solves or a closed form, never from pmsrom's estimate. Use an idle machine.
 """
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from statistics import median
 from typing import Any
@@ -33,9 +32,12 @@ BLOCK_FREQUENCIES = [1.1e4, 1.9e4]
 
 
 def alternating(*jobs: Callable[[], Reduced], runs: int = RUNS) -> list[Reduced]:
-    """The result of each job, with its median time."""
-    results = zip(*([job() for job in jobs] for _ in range(runs)))
-    return [replace(found[0], seconds=median(one.seconds for one in found)) for found in results]
+    """The run of each job that has the median time."""
+    return [middle(found) for found in zip(*([job() for job in jobs] for _ in range(runs)))]
+
+
+def middle(runs: Sequence[Reduced]) -> Reduced:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
 def print_run(work: str, method: str, rom: Reduced, error: float, ratio: str = "", target: str = "") -> None:
@@ -97,10 +99,14 @@ def undamped_block(quick: bool) -> None:
 
 def damped_block(quick: bool) -> None:
     cells, order = 6 if quick else 32, 60
-    rom = isolated("jobs.elastic_block", cells, order, DAMPED_TOP, False, True)
-    poles = np.linalg.eigvals(rom.A)
-    modes = int(((poles.imag > abs(poles.real)) & (poles.imag < DAMPED_TOP)).sum())
-    seconds, frequencies = isolated("slepc_peers.damped_modes", cells, modes)
+    ours, theirs = [], []
+    for _ in range(RUNS):
+        ours.append(isolated("jobs.elastic_block", cells, order, DAMPED_TOP, False, True))
+        poles = np.linalg.eigvals(ours[0].A)
+        modes = int(((poles.imag > abs(poles.real)) & (poles.imag < DAMPED_TOP)).sum())
+        seconds, frequencies = isolated("slepc_peers.damped_modes", cells, modes)
+        theirs.append(seconds)
+    rom, seconds = middle(ours), median(theirs)
     print_run(
         f"the block with three dashpots, order {order}, {modes} modes",
         "pmsrom",
