@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from pmsrom.errors import InputError
+
+# Seconds by which one rank may be ahead of another, and between two looks.
+HEAD_START, POLL = 2.0, 0.02
 
 
 @contextmanager
@@ -42,3 +46,10 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise now what writing `path` would raise later."""
     with _scratch(path):
         pass
+
+
+def await_folder(path: str | os.PathLike[str]) -> None:
+    """Give rank 0 a moment to make the folder of `path`, as programs have it do just before all ranks save."""
+    deadline = time.monotonic() + HEAD_START
+    while not Path(path).parent.is_dir() and time.monotonic() < deadline:
+        time.sleep(POLL)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -67,3 +69,14 @@ class ToleranceError(ComputationError):
     def __init__(self, message: str, model: Any = None) -> None:
         super().__init__(message)
         self.model = model
+
+
+@contextmanager
+def explained_by(notes: list[str]) -> Iterator[None]:
+    """Add to any failure what was assumed about the system, since no report will say it."""
+    try:
+        yield
+    except Error as error:
+        for note in notes:
+            error.add_note(note)
+        raise

@@ -10,13 +10,13 @@ import numpy as np
 
 from pmsrom.interop import as_system
 from pmsrom.krylov.goal import Goal
-from pmsrom.krylov.loop import build_core
+from pmsrom.krylov.loop import build_core, is_large
 from pmsrom.krylov.options import DEFAULT_ZERO_TOL, checked_goal, checked_solver
 from pmsrom.krylov.space import Space
 from pmsrom.linalg.arrays import Array
 from pmsrom.methods.split import AXIS_TOL, Parts
 from pmsrom.model.certificate import pairs
-from pmsrom.model.report import Row, counted, listed, ports, table
+from pmsrom.model.report import Row, counted, listed, ports, rates, ringing, span, table
 from pmsrom.parallel.collective import agreed
 from pmsrom.parallel.runtime import Clock, resource_limits
 from pmsrom.spectrum.axis import AxisSolver
@@ -25,6 +25,7 @@ from pmsrom.spectrum.separation import Separation
 from pmsrom.systems import System
 from pmsrom.systems.pencil import Pencil
 from pmsrom.systems.shifted import ShiftedSolver
+from pmsrom.systems.swap import swap_notes
 
 # The core of a rough model of this order shows the lowest modes.
 ORDER, TOL = 24, 1e-3
@@ -56,6 +57,7 @@ class Inspection:
         notes: What was assumed or noticed.
         band: The band that was searched, in rad/s, or None.
         shown: How a band is known to be complete: "computed", "counted" or "searched". Otherwise None.
+        hertz: Whether the report gives frequencies in Hz too.
     """
 
     unknowns: int
@@ -72,6 +74,7 @@ class Inspection:
     notes: tuple[str, ...]
     band: tuple[float, float] | None = None
     shown: str | None = None
+    hertz: bool = False
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for JSON. Complex numbers become pairs."""
@@ -83,7 +86,7 @@ class Inspection:
         title = f"{kind}-order system of {counted(self.unknowns, 'unknown')}, {ports(self.inputs, self.outputs)}"
         what = [
             ("matrices", ", ".join(f"{name} is {shape}" for name, shape in self.matrices.items())),
-            ("fastest", f"about {self.fastest:.1e} rad/s (estimate)"),
+            ("fastest", f"about {rates(self.fastest, self.hertz, 2)}, as an estimate"),
         ]
         return table(
             title, [what, self._poles(), [("advice", self._advice())], [("note", note) for note in self.notes]]
@@ -91,19 +94,17 @@ class Inspection:
 
     def _poles(self) -> Iterator[Row]:
         if self.band:
-            low, high = self.band
-            where = f"from {low:.6g} to {high:.6g} rad/s ({high / (2 * np.pi):.4g} Hz)"
-            yield "poles", f"on or right of the axis {where}: {_SHOWN[self.shown]}"
+            yield "poles", f"on or right of the axis {span(*self.band, hertz=True)}: {_SHOWN[self.shown]}"
         else:
             yield "poles", "all of them" if self.complete else "those that the inputs or outputs touch most"
         yield "zero", f"{counted(self.zero, 'state')}{'' if self.complete else ' found'}"
         modes = f"{counted(len(self.undamped), 'mode')}: " * bool(self.band)
-        yield "undamped", f"{modes}{listed(self.undamped)} rad/s" if len(self.undamped) else "none found"
+        yield "undamped", f"{modes}{rates(self.undamped, self.hertz)}" if len(self.undamped) else "none found"
         if len(self.decaying) or not self.band:
-            yield "decaying", listed(self.decaying, 4) or "none found"
-        if len(ringing := self.decaying[self.decaying.imag > 0]):
-            yield "", f"the least damping ratio is {(-ringing.real / abs(ringing)).min():.1e}"
-        yield "unstable", listed(self.unstable) or "none found"
+            yield "decaying", listed(self.decaying, 4) + ringing(self.decaying, self.hertz) or "none found"
+        if len(upper := self.decaying[self.decaying.imag > 0]):
+            yield "", f"the least damping ratio is {(-upper.real / abs(upper)).min():.1e}"
+        yield "unstable", listed(self.unstable) + ringing(self.unstable, self.hertz) or "none found"
         if len(self.near_zero):
             yield "near zero_tol", f"stiffness ratios {listed(self.near_zero, 2)}"
 
@@ -149,6 +150,7 @@ def inspect(
     goal = agreed(system.comm, lambda: checked_goal(ORDER, TOL, band, None, axis_tol, zero_tol, True))
     with resource_limits(system.comm):
         pencil = Pencil(system, prefix, goal.band[1] if goal.band else None, tidy=True)
+        pencil.notes += swap_notes(pencil, goal.band, is_large(pencil))
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", Clock()) as shifted:
             return (_in_band if goal.band else _at_ports)(shifted, goal)
 
@@ -215,5 +217,6 @@ def _inspection(space: Space, parts: Parts | None, near_zero: Array, notes: tupl
         decaying=decaying[np.argsort(abs(decaying))],
         unstable=unstable,
         near_zero=near_zero,
-        notes=(*system.notes, *space.notes, *notes),
+        notes=(*pencil.notes, *space.notes, *notes),
+        hertz=pencil.degree == 2,
     )

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from pmsrom.errors import explained_by
 from pmsrom.interop import as_system
-from pmsrom.krylov.loop import SampledCore, build_core
+from pmsrom.krylov.loop import SampledCore, build_core, is_large
 from pmsrom.krylov.options import DEFAULT_ZERO_TOL, checked_goal, checked_solver
 from pmsrom.methods.split import AXIS_TOL
 from pmsrom.model import ReducedModel
@@ -19,6 +20,7 @@ from pmsrom.spectrum.separation import Separation
 from pmsrom.systems import System
 from pmsrom.systems.pencil import Pencil
 from pmsrom.systems.shifted import ShiftedSolver
+from pmsrom.systems.swap import swap_notes
 from pmsrom.truncation.budget import Truncations, share_order
 from pmsrom.truncation.certification import Models
 from pmsrom.truncation.marginal import symplectic_truncations
@@ -62,7 +64,7 @@ def reduce(
         The reduced model, which prints as a report.
 
     Raises:
-        InputError: An option is wrong, or the system has no response.
+        InputError: An option is wrong, the system has no response, or its mass and stiffness seem swapped.
         OrderError: The states that must be kept do not fit `order`.
         UnstableError: The system is unstable, and `keep_unstable` is not set.
         ToleranceError: `tol` is out of reach. The error holds the best model.
@@ -76,15 +78,17 @@ def reduce(
 
     with resource_limits(system.comm):
         pencil = Pencil(system, prefix, goal.band[1] if goal.band else None, use_energy=not callable(solver), tidy=True)
-        with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", clock) as solves:
-            spectrum = AxisSolver(solves, goal)
-            core = build_core(solves, goal, report, spectrum.visit)
-            report("splitting the core")
-            subspaces = spectrum.subspaces(core)
-        report("reducing its parts")
-        with clock("dense"):
-            truncations = subspaces.separation.then(partial(algorithm_1, subspaces.core))
-        return Models(subspaces, truncations, solves).meeting(goal)
+        pencil.notes += swap_notes(pencil, goal.band, is_large(pencil))
+        with explained_by(pencil.notes):
+            with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", clock) as solves:
+                spectrum = AxisSolver(solves, goal)
+                core = build_core(solves, goal, report, spectrum.visit)
+                report("splitting the core")
+                subspaces = spectrum.subspaces(core)
+            report("reducing its parts")
+            with clock("dense"):
+                truncations = subspaces.separation.then(partial(algorithm_1, subspaces.core))
+            return Models(subspaces, truncations, solves).meeting(goal)
 
 
 def algorithm_1(core: SampledCore, separation: Separation) -> Truncations:

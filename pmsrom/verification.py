@@ -14,7 +14,7 @@ from pmsrom.krylov.goal import RESONANT, sizes
 from pmsrom.krylov.options import checked_solver
 from pmsrom.linalg.arrays import EPS, Array, real_array
 from pmsrom.model import ReducedModel
-from pmsrom.model.report import MEASURES, table
+from pmsrom.model.report import MEASURES, rates, span, table
 from pmsrom.systems import System
 from pmsrom.systems.response import full_response, responses_with_rounding
 
@@ -47,6 +47,7 @@ class Verification:
         measure: What the errors are relative to, as in `Certificate.measure`.
         estimate: The model's own estimate of its error, if it has one.
         low: The same for the static response and the decades below the slowest pole, where those were checked.
+        hertz: Whether the report gives frequencies in Hz too.
     """
 
     frequencies: Array
@@ -56,6 +57,7 @@ class Verification:
     measure: str
     estimate: float | None
     low: Verification | None = None
+    hertz: bool = False
 
     @property
     def error(self) -> float:
@@ -72,14 +74,16 @@ class Verification:
         omega = np.concatenate([part.frequencies for part in parts])
         worst = omega[np.concatenate([part.errors for part in parts]).argmax()]
         meaning = "relative to the largest response among these" if self.measure == "mean" else MEASURES[self.measure]
-        rows = [("true error", f"{self.error:.1e} at {worst:.4g} rad/s, {meaning}")]
+        rows = [("true error", f"{self.error:.1e} at {rates(worst, self.hertz, 4)}, {meaning}")]
         if self.low:
-            rows.append(("upper range", f"{self.errors.max():.1e} from {self.frequencies.min():.4g} rad/s up"))
+            rows.append(
+                ("upper range", f"{self.errors.max():.1e} from {rates(self.frequencies.min(), self.hertz, 4)} up")
+            )
         if self.estimate is not None:
             warning = "; the true error is FAR ABOVE it" if self.error > max(10 * self.estimate, NEGLIGIBLE) else ""
             rows.append(("estimate", f"{self.estimate:.1e}{warning}"))
         return table(
-            f"Verified by full solves at {len(omega)} frequencies from {omega.min():.4g} to {omega.max():.4g} rad/s",
+            f"Verified by full solves at {len(omega)} frequencies {span(omega.min(), omega.max(), self.hertz, 4)}",
             [rows],
         )
 
@@ -132,7 +136,8 @@ def verify(
         scale = (weight * scale).max() / weight
     elif measure == "peak":
         scale = np.maximum(scale, _decaying_peak(rom, B, D, omega))
-    found = Verification(omega, full, reduced, sizes(full - reduced) / np.maximum(scale, 1e-300), measure, rom.error)
+    errors, hertz = sizes(full - reduced) / np.maximum(scale, 1e-300), bool(certificate and certificate.hertz)
+    found = Verification(omega, full, reduced, errors, measure, rom.error, hertz=hertz)
     if not len(lower):
         return found
     precision = (certificate and certificate.precision) or EPS

@@ -1,5 +1,6 @@
 """What a PETSc program may expect of pmsrom. Responses are judged by dense solves in NumPy."""
 
+import shutil
 import sys
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -63,11 +64,13 @@ class Action:
 
 def mat(comm, whole, kind="aij"):
     rows = own_rows(comm)
-    if kind == "nest":
+    if kind.startswith("nest"):
         # Each rank's rows of a nested matrix are those of its first block, and then those of its second.
         mine = np.split(np.arange(SIZE)[rows], 2)
         parts = [(part, np.concatenate(comm.allgather(part))) for part in mine]
         blocks = [[aij(comm, whole[np.ix_(own, every)]) for _, every in parts] for own, _ in parts]
+        if kind == "nest with a transpose":
+            blocks[1][0] = PETSc.Mat().createTranspose(aij(comm, whole.T[np.ix_(parts[0][0], parts[1][1])]))
         return PETSc.Mat().createNest(blocks, comm=comm)
     matrix = aij(comm, whole[rows], block=2 if "baij" in kind else 1)
     if kind == "shell":
@@ -147,7 +150,9 @@ def printed(comm, capfd):
     return "".join(comm.allgather("".join(capfd.readouterr())))
 
 
-@pytest.mark.parametrize(("kind", "second_order"), [("baij", False), ("sbaij", True), ("nest", False)])
+@pytest.mark.parametrize(
+    ("kind", "second_order"), [("baij", False), ("sbaij", True), ("nest", False), ("nest with a transpose", False)]
+)
 def test_matrix_types_in_the_hosts_row_layout(comm, kind, second_order):
     given = parts(comm, second_order, kind)
     system, rows = build(given), given["B"].getOwnershipRange()
@@ -389,3 +394,110 @@ def test_petsc_binary_files_go_in_and_come_out(comm, shared_path):
     for expected in rom.A, rom.B, rom.C, rom.D:
         assert np.array_equal(PETSc.Mat().create(MPI.COMM_SELF).load(viewer).convert("dense").getDenseArray(), expected)
     viewer.destroy()
+
+
+@pytest.mark.parametrize("block", [1, 2])
+def test_an_sbaij_file_is_mirrored_by_blocks(comm, shared_path, caplog, block):
+    symmetric = aij(comm, MASS[own_rows(comm)], block=block)
+    symmetric.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    viewer = PETSc.Viewer().createBinary(path := str(shared_path / "M.petsc"), "w", comm=comm)
+    symmetric.convert("sbaij", PETSc.Mat()).view(viewer)
+    viewer.destroy()
+    comm.barrier()
+    system = pmsrom.io.read_system(M=path, K=path, input_rows=[1])
+    assert np.array_equal(system.M.rows().toarray(), MASS[system.layout.start : system.layout.stop])
+    assert "--mirror" in pmsrom.io.read_system(A=path, input_rows=[1]).notes[0]
+    assert np.array_equal(pmsrom.io.read_matrix(path, mirror=True).toarray(), MASS) and not caplog.text
+    assert pmsrom.io.read_matrix(path).nnz and "SBAIJ" in caplog.text
+
+
+def test_a_one_way_coupling_of_two_symmetric_fields_is_not_mirrored(comm, shared_path):
+    coupled = STIFFNESS.copy()
+    coupled[SIZE // 2 :, : SIZE // 2] = 0
+    viewer = PETSc.Viewer().createBinary(path := str(shared_path / "K.petsc"), "w", comm=comm)
+    mat(comm, coupled).view(viewer)
+    viewer.destroy()
+    comm.barrier()
+    system = pmsrom.io.read_system(M="identity", K=path, input_rows=[1])
+    assert np.array_equal(system.K.rows().toarray(), coupled[system.layout.start : system.layout.stop])
+
+
+@pytest.mark.parametrize("name", ["A", "E", "B", "C", "D", "x0"])
+def test_whole_matrices_that_differ_between_ranks_are_refused(comm, name):
+    given = {"A": sp.csr_matrix(TRANSPORT), "E": MASS, "B": B, "C": sp.csr_matrix(C), "D": np.ones(1), "x0": B}
+    pmsrom.FirstOrderSystem(**given | {name: given[name] * (1 + 2e-16 * comm.rank)})
+    own = given | {name: given[name] * (1 + 1e-6 * (comm.rank == comm.size - 1))}
+    assert pmsrom.FirstOrderSystem(**own, comm=MPI.COMM_SELF).comm.size == 1
+    if comm.size > 1:
+        with pytest.raises(pmsrom.InputError, match=f"^{name} differs between ranks.*comm="):
+            pmsrom.FirstOrderSystem(**own)
+
+
+@both_orders
+@pytest.mark.parametrize(
+    "chosen", [{"pc_type": "gamg"}, {"pc_type": "asm"}, {"pc_type": "bjacobi", "ksp_type": "preonly"}]
+)
+def test_a_preconditioner_alone_gives_converged_solves(comm, second_order, chosen):
+    system = build(parts(comm, second_order))
+    with options(**{f"pmsrom_{job}_{name}": value for job in ("shift", "verify") for name, value in chosen.items()}):
+        assert system.frequency_response(OMEGA[-1:]).item() == pytest.approx(response(second_order)[-1], rel=1e-7)
+        assert error(pmsrom.reduce(system, **GOAL), second_order) < ACCURACY
+
+
+def test_a_model_is_saved_by_any_one_rank_or_by_all(comm, rom, shared_path):
+    for rank in {0, comm.size - 1}:
+        if comm.rank == rank:
+            rom.save(shared_path / f"{rank}.npz")
+        comm.barrier()
+        assert np.array_equal(pmsrom.load(shared_path / f"{rank}.npz").A, rom.A)
+    if comm.rank == 0:
+        (shared_path / "new").mkdir()
+    rom.save(shared_path / "new" / "all.npz")
+    assert np.array_equal(pmsrom.load(shared_path / "new" / "all.npz").A, rom.A)
+
+
+def test_a_response_may_start_at_zero_where_the_mass_has_entries_of_its_own(comm):
+    K = np.diag(1.0 + X)
+    system = pmsrom.SecondOrderSystem(mat(comm, MASS), mat(comm, K), B, C)
+    expected = [C @ np.linalg.solve(K - omega**2 * MASS, B) for omega in (0, 0.3)]
+    assert system.frequency_response([0, 0.3]).ravel() == pytest.approx(expected, rel=1e-10)
+
+
+def test_fields_and_bases_of_a_dmda_keep_its_natural_order(comm, shared_path):
+    grid = PETSc.DMDA().create([COLUMNS, ROWS], stencil_width=1, proc_sizes=(comm.size, 1), comm=comm)
+    A = grid.createMatrix()
+    rows = np.arange(*A.getOwnershipRange(), dtype=PETSc.IntType)
+    natural, rates = grid.getAO().petsc2app(rows.copy()), grid.createGlobalVec()
+    rates.array[:] = -1.0 - natural
+    A.setDiagonal(rates)
+    rom = pmsrom.reduce(pmsrom.FirstOrderSystem(A, rates, rates), order=20)
+    state = -np.linalg.solve(rom.A, rom.B[:, 0])
+    viewer = PETSc.Viewer().createBinary(str(shared_path / "field"), "w", comm=comm)
+    rom.lift(rom.A @ state).view(viewer)
+    viewer.destroy()
+    rom.trial.save(shared_path / "trial.npy", numbering=natural)
+    field = pmsrom.io.read_matrix(shared_path / "field").ravel()
+    assert field == pytest.approx(1.0 + np.arange(SIZE), rel=1e-3)
+    assert np.load(shared_path / "trial.npy") @ rom.A @ state == pytest.approx(field)
+
+
+@pytest.mark.serial
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_a_blas_that_names_no_threading_layer(run, tmp_path):
+    """threadpoolctl knows FlexiBLAS by its file's name and these functions."""
+    (tmp_path / "blas.c").write_text(
+        "static int threads = 64;\n"
+        "int flexiblas_get_num_threads(void) { return threads; }\n"
+        "void flexiblas_set_num_threads(int count) { threads = count; }\n"
+        "int flexiblas_current_backend(char *name, unsigned long size) { *name = 0; return 0; }\n"
+        + "".join(f"int flexiblas_{name}() {{ return 0; }}\n" for name in ("get_version", "list", "list_loaded"))
+    )
+    assert run(["cc", "-shared", "-fPIC", "-o", "libflexiblas.so.3", "blas.c"], cwd=tmp_path).returncode == 0
+    program = """
+import ctypes, pmsrom, threadpoolctl
+blas = ctypes.CDLL("./libflexiblas.so.3")
+assert any(pool["internal_api"] == "flexiblas" for pool in threadpoolctl.threadpool_info())
+print(pmsrom.reduce(pmsrom.FirstOrderSystem([[-2.0]], [1.0]), order=1).poles.real, blas.flexiblas_get_num_threads())
+"""
+    done = run([sys.executable, "-c", program], cwd=tmp_path)
+    assert done.stdout == "[-2.] 64\n", done.stderr

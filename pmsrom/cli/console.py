@@ -53,9 +53,10 @@ class Console:
 
     def fail(self, error: Error) -> None:
         message = KEYWORDS.sub(_flag, str(error))
-        self.warn(f"error: {message}")
+        notes = getattr(error, "__notes__", [])
+        self.warn("\n  note: ".join([f"error: {message}", *notes]))
         if self.as_json:
-            self.result("", {"error": message, "kind": type(error).__name__})
+            self.result("", {"error": message, "kind": type(error).__name__} | ({"notes": notes} if notes else {}))
 
     @contextmanager
     def progress(self) -> Iterator[Callable[[str], None]]:

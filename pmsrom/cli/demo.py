@@ -40,5 +40,5 @@ def run(options: Namespace, console: Console, comm: Any) -> None:
         verification = pmsrom.verify(system, rom)
         on_root(comm, lambda: plot.save(plot.overview(rom, verification), options.output))
         if options.save:
-            rom.save(options.save)
+            on_root(comm, lambda: rom.save(options.save))
     console.report(rom, verification, [options.output, options.save])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import pmsrom
@@ -37,4 +38,5 @@ def run(options: Namespace, console: Console, comm: Any) -> None:
         system = load_system(sources.request(options), comm, probe=True)
         show("looking for poles")
         inspection = pmsrom.inspect(system, band=band(options), **decisions(options))
+    inspection = replace(inspection, hertz=inspection.hertz or bool(options.band_hz))
     console.result(str(inspection), inspection.as_dict())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import pmsrom
@@ -17,7 +18,7 @@ from pmsrom.parallel.collective import on_root
 EXAMPLES = """
   mpiexec -n 4 pmsrom reduce model.mat --order 40 -o rom.npz
   pmsrom reduce model.mat --tol 1e-6 --verify --plot rom.png
-  pmsrom reduce --mass job.mas --stiffness job.sti --input-rows 3 12 --output-rows 45 \\
+  pmsrom reduce --mass job.mas --stiffness job.sti --input-rows 844:2 --output-rows 17:3 \\
       --order 40 --band-hz 0 300
   pmsrom reduce -A all.mat:plant.a -B all.mat:plant.b -C sensors.csv --order 20
   pmsrom reduce model.mat --order 40 -pmsrom_shift_ksp_monitor -log_view
@@ -66,6 +67,8 @@ def run(options: Namespace, console: Console, comm: Any) -> None:
         rom = pmsrom.reduce(
             system, options.order, **goal, **decisions(options), keep_unstable=options.keep_unstable, progress=show
         )
+        if options.band_hz and rom.certificate:
+            rom.certificate = replace(rom.certificate, hertz=True)
         try:
             if options.verify or options.plot:
                 show("solving the full model to compare")
@@ -74,11 +77,11 @@ def run(options: Namespace, console: Console, comm: Any) -> None:
                 hz = bool(options.band_hz)
                 on_root(comm, lambda: plot.save(plot.overview(rom, verification, hz=hz), options.plot))
         except Error as error:
-            rom.save(options.output)
+            on_root(comm, lambda: rom.save(options.output))
             raise ComputationError(
                 f"the model is saved in {options.output}, but checking it failed: {error}"
             ) from error
-        rom.save(options.output)
+        on_root(comm, lambda: rom.save(options.output))
     console.report(rom, verification, [options.output, options.plot])
     if verification and options.tol and verification.error > options.tol:
         console.warn(f"the measured error, {verification.error:.1e}, is above --tol {options.tol:g}")

@@ -45,8 +45,10 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
         for role, meaning in roles.items():
             group.add_argument(FLAGS[role], dest=role, action="append", metavar="FILE[:VAR]", help=meaning)
     for flag, meaning in (("--input-rows", "unit loads at"), ("--output-rows", "outputs that read")):
-        meaning += " these rows, counted from 1; NODE:DOF for Abaqus files that name nodes"
+        meaning += " these rows, counted from 1, or at NODE:DOF, as in 844:2 or 844:UY"
         group.add_argument(flag, nargs="+", action="extend", default=[], metavar="ROW", help=meaning)
+    meaning = "the node and direction of each row, such as ANSYS's .mapping (default: job.dof beside job.sti)"
+    group.add_argument("--dof-map", metavar="FILE", help=meaning)
     group = parser.add_argument_group("reading")
     group.add_argument("--mirror", action="store_true", help="mirror a triangular A or E too, as M and K always are")
     add_decimal(group)
@@ -66,9 +68,9 @@ def request(options: argparse.Namespace) -> Request:
         if len(given) > 1 and role not in JOINED:
             raise InputError(f"{FLAGS[role]} is given {len(given)} times")
     inputs, outputs = (" ".join(rows).replace(",", " ").split() for rows in (options.input_rows, options.output_rows))
-    return Request(options.model, sources, inputs, outputs, options.mirror, options.decimal)
+    return Request(options.model, sources, inputs, outputs, options.mirror, options.decimal, options.dof_map)
 
 
 def paths(files: Request) -> list[str]:
-    named = [files.model, *(source for group in files.sources.values() for source in group)]
+    named = [files.model, files.dof_map, *(source for group in files.sources.values() for source in group)]
     return [split_source(source)[0] for source in named if source]

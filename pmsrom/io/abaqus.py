@@ -2,27 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
 from pmsrom.io.entries import first_mirror_image, first_repeat, mirrored
+from pmsrom.io.nodes import MAX_FREEDOM, MAX_NODE, label
 from pmsrom.io.rows import Rows
 from pmsrom.io.stored import Stored, in_memory
-
-MAX_NODE = 2**31 - 1
-# A substructure's modes count as degrees of freedom of one node, so there can be far more than six.
-MAX_FREEDOM = 2**20 - 1
-
-
-def label(node: Any, freedom: Any) -> Any:
-    """One integer that sorts by node and then by degree of freedom."""
-    return np.int64(MAX_FREEDOM + 1) * np.asarray(node, np.int64) + freedom
-
-
-def unlabel(key: int) -> tuple[int, int]:
-    return divmod(int(key), MAX_FREEDOM + 1)
 
 
 def read(rows: Rows) -> Stored:

@@ -10,9 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from pmsrom.errors import InputError
-from pmsrom.io.entries import sides
-from pmsrom.io.model_files import STATES, Model, read_model, wants_mirroring
+from pmsrom.io.entries import block_size, sides, upper_blocks
+from pmsrom.io.model_files import Model, read_model
 from pmsrom.io.petsc import Record
+from pmsrom.io.ports import STATES
 from pmsrom.io.roles import Request
 from pmsrom.io.stored import Matrix, reading, real_matrix
 from pmsrom.parallel.basis import random_block
@@ -66,9 +67,18 @@ def _local_rows(request: Request, comm: Any, defer: bool) -> Any:
         with together(comm), reading(record.origin), open(record.path, "rb") as file:
             part = real_matrix(record.rows(file, rows.start, rows.stop), record.origin, rows.start)
             local[role] = sp.csr_matrix(part)
-        if wants_mirroring(role, request) and np.any(comm.allgather(sides(part, rows.start)), axis=0).sum() == 1:
+        if _may_be_half(part, rows):
             return None
     return model, rows, local
+
+
+def _may_be_half(part: Matrix, rows: Rows) -> bool:
+    """Whether the ranks' parts make a triangle, of entries or of blocks. Collective."""
+    comm = rows.layout.comm
+    below, above = np.any(comm.allgather(sides(part, rows.start)), axis=0)
+    size = comm.allreduce(block_size(part, rows.start), MPI.MAX)
+    in_blocks = comm.allreduce(upper_blocks(part, size, rows.start), MPI.LAND) and not rows.layout.size % size
+    return bool(below != above or (above and in_blocks and size < rows.layout.size))
 
 
 def _deal(matrix: Matrix | None, rows: Rows) -> sp.csr_matrix:

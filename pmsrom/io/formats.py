@@ -9,11 +9,21 @@ from contextlib import ExitStack
 from typing import IO
 
 from pmsrom.errors import InputError
-from pmsrom.io import harwell_boeing, market, matlab, matlab_hdf5, numpy_files, petsc, table
+from pmsrom.io import cards, dmig, harwell_boeing, market, matlab, matlab_hdf5, numpy_files, op4, petsc, table
 from pmsrom.io.stored import Hints, Stored, check_memory, reading
-from pmsrom.io.text import decode
+from pmsrom.io.text import Text, decode
 
+FROM_ANSYS = (
+    "one of ANSYS's binary files, such as a .full file. Export its matrices in APDL: /AUX2, then FILE,job,full, then "
+    "HBMAT,K,rsa,,ASCII,STIFF,YES,YES and HBMAT,M,rsa,,ASCII,MASS,NO. Then pass --stiffness K.rsa --mass M.rsa "
+    "--dof-map K.mapping, and -B K.rsa:load for the load"
+)
+FROM_NASTRAN = "a Nastran OUTPUT2 file; write the matrices with OUTPUT4, or as DMIG with PARAM,EXTOUT,DMIGPCH"
 FOREIGN = {
+    # The first record of every such file has 100 integers, and that of OUTPUT2 holds the integer 3.
+    b"\x64\0\0\0": FROM_ANSYS,
+    b"\0\0\0\x64": FROM_ANSYS,
+    b"\4\0\0\0\3\0\0\0\4\0\0\0\x0c\0\0\0": FROM_NASTRAN,
     matlab_hdf5.SIGNATURE: "an HDF5 file but not a MAT file; save it with MATLAB's -v7.3 or Octave's -v7",
     b"# Created by Octave": "in Octave's own text format; save it with -v7",
     b"BZh9": "packed with bzip2; unpack it, or use gzip",
@@ -25,27 +35,30 @@ MAX_LISTED = 24
 
 
 class Files(ExitStack):
-    """Opens each binary file once, and keeps it open for the variables that are loaded later."""
+    """Reads each file of named matrices once, and keeps it open for the variables that are loaded later."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._binary: dict[str, dict[str, Stored]] = {}
+        self._known: dict[str, dict[str, Stored]] = {}
 
     def variables(self, path: str, hints: Hints) -> dict[str, Stored]:
         """The matrices in a file by name. The name of a file's only matrix may be empty."""
         key = os.path.realpath(path)
-        if key in self._binary:
-            return self._binary[key]
+        if key in self._known:
+            return self._known[key]
         with reading(path):
             file = self._open(path)
             head = file.read(520)
             file.seek(0)
             found = self._read_binary(path, file, head)
             if found is None:
-                return {"": _read_text(path, file, hints)}
+                with file:
+                    text = decode(path, file.read())
+                if (found := _read_named(text)) is None:
+                    return {"": _read_unnamed(text, hints)}
         if not found:
             raise InputError(f"{path} holds no matrices; of a MATLAB object such as ss, save the matrices themselves")
-        self._binary[key] = found
+        self._known[key] = found
         return found
 
     def pick(self, source: str, hints: Hints, role: str = "") -> Stored:
@@ -61,6 +74,10 @@ class Files(ExitStack):
         problem = f"has no matrix {name!r}" if name else "holds several matrices"
         raise InputError(f"{path} {problem}; name one as {path}:NAME. It holds {listing(found)}")
 
+    def text(self, path: str) -> Text:
+        with reading(path):
+            return decode(path, self._open(path).read())
+
     def _open(self, path: str) -> IO[bytes]:
         file: IO[bytes] = self.enter_context(open(path, "rb"))  # noqa: SIM115
         if not (os.path.isfile(path) and file.seekable()):
@@ -75,6 +92,8 @@ class Files(ExitStack):
                 raise InputError(f"{path} is {description}")
         if index := petsc.index_type(head):
             return petsc.read(path, file, index, seekable=not isinstance(file, io.BytesIO))
+        if layout := op4.binary_layout(head):
+            return op4.read(path, op4.BinaryFile(path, file.read(), *layout))
         if head.startswith(b"\x93NUMPY"):
             return {"": numpy_files.read_array(path, file)}
         if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -98,14 +117,21 @@ def _slurp(path: str, stream: io.BufferedIOBase | IO[bytes]) -> IO[bytes]:
     return copy
 
 
-def _read_text(path: str, file: IO[bytes], hints: Hints) -> Stored:
-    with file:
-        text = decode(path, file.read())
-    if (banner := market.find_banner(text)) is not None:
-        return market.read(text, banner, hints)
+def _read_named(text: Text) -> dict[str, Stored] | None:
+    """The matrices of a text that may hold several."""
+    if market.find_banner(text) is not None:
+        return None
     if (header := harwell_boeing.find_header(text)) is not None:
         return harwell_boeing.read(text, header)
-    return table.read(text, hints)
+    if (header := op4.find_header(text)) is not None:
+        return op4.read(text.path, op4.TextFile(text, header))
+    return dmig.read(text) if dmig.recognise(text) else None
+
+
+def _read_unnamed(text: Text, hints: Hints) -> Stored:
+    if (banner := market.find_banner(text)) is not None:
+        return market.read(text, banner, hints)
+    return cards.read(text, hints) if cards.recognise(text) else table.read(text, hints)
 
 
 def split_source(source: str) -> tuple[str, str]:

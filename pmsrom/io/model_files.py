@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
 from pmsrom.errors import InputError
-from pmsrom.io import abaqus
-from pmsrom.io.entries import mirrored, sides
+from pmsrom.io.entries import mirrored, triangle
 from pmsrom.io.formats import Files
+from pmsrom.io.nodes import unlabel
 from pmsrom.io.petsc import Record
+from pmsrom.io.ports import Unknowns
 from pmsrom.io.roles import FLAGS, OPERATORS, Request, assign
-from pmsrom.io.stored import Matrix, Stored, check_memory, check_size
+from pmsrom.io.stored import Matrix, Stored, check_size
 
 SYMMETRIC = ("M", "K", "damping", "energy")
-OUTPUTS = ("C", "C_velocity")
-STATES = ("x0", "q0", "v0")
 # Above this size, a model with fewer entries than unknowns is a false header and not a model.
 MAX_NEARLY_EMPTY = 10**6
 
@@ -58,8 +55,9 @@ def read_model(request: Request, defer: bool = False) -> Model:
         if request.unit_mass:
             operators["M"] = sp.identity(size, format="coo")
 
+        unknowns = Unknowns(files, request, leader, size, labels)
         columns = {
-            role: sp.hstack([_columns(role, stored, leader, size, labels, notes) for stored in group], format="coo")
+            role: sp.hstack([unknowns.columns(role, stored, notes) for stored in group], format="coo")
             for role, group in roles.items()
             if role not in (*OPERATORS, "D")
         }
@@ -70,7 +68,7 @@ def read_model(request: Request, defer: bool = False) -> Model:
             if rows and role in columns:
                 raise InputError(f"give either {FLAGS[role]} or {flag}, not both")
             if rows:
-                columns[role] = _selection(flag, rows, size, labels)
+                columns[role] = unknowns.selection(flag, rows)
         feedthrough = _feedthrough(roles["D"][0], columns, size) if "D" in roles else None
     return Model(size, operators, columns, feedthrough, notes)
 
@@ -92,6 +90,8 @@ def _common_labels(squares: list[Stored]) -> np.ndarray | None:
 def _check_squares(squares: dict[str, Stored], size: int) -> None:
     lead, leader = next(iter(squares.items()))
     for role, stored in squares.items():
+        if stored.row_labels is not None:
+            raise InputError(f"{role} ({stored.origin}) holds load cases, but must have the unknowns as its columns")
         if stored.shape[0] != stored.shape[1] or not size:
             raise InputError(f"{role} ({stored.origin}) is {stored.dimensions}, but must be square and not empty")
         check_size(stored.origin, *stored.shape)
@@ -106,7 +106,9 @@ def _check_squares(squares: dict[str, Stored], size: int) -> None:
 
 
 def _whole_hint(stored: Stored, size: int, labels: np.ndarray | None) -> str:
-    line = f"{size} {size} 0" if labels is None else "{0},{1},{0},{1},0".format(*abaqus.unlabel(labels[-1]))
+    line = f"{size} {size} 0" if labels is None else "{0},{1},{0},{1},0".format(*unlabel(labels[-1]))
+    if stored.punched and labels is not None:
+        line = "DMIG,{2},{0},{1},,{0},{1},0.".format(*unlabel(labels[-1]), stored.origin.rpartition(":")[2])
     return f". {stored.origin} states no size and may be cut off; if it is whole, add the line '{line}'"
 
 
@@ -118,72 +120,24 @@ def _operator(
         places = None if labels is None or stored.labels is None else np.searchsorted(labels, stored.labels)
         rows, columns = (index if places is None else places[index] for index in (matrix.row, matrix.col))
         matrix = sp.coo_matrix((matrix.data, (rows, columns)), shape=(size, size))
-        if role in ("M", "K") and not ((rows == size - 1) & (columns == size - 1)).any():
+        # A lumped mass has nothing at rotations, so Nastran's often ends early.
+        closed = role == "K" or (role == "M" and not stored.punched)
+        if closed and not ((rows == size - 1) & (columns == size - 1)).any():
             hint = _whole_hint(stored, size, None if places is None else labels)
             raise InputError(f"{role} lacks its last diagonal entry{hint}")
         if stored.shape[0] < size:
             notes.append(f"{stored.origin} lists {stored.shape[0]} of the {size} unknowns; the other rows are zero.")
-    if sum(sides(matrix)) != 1:
+    if (half := triangle(matrix, stored.blocked)) is None:
         return matrix
     if role == "damping" and not request.mirror and np.not_equal(*matrix.nonzero()).all():
         raise InputError(f"{stored.origin} is one triangle with a zero diagonal; if it is skew, give both triangles")
-    if wants_mirroring(role, request):
+    # A triangular A or E is a valid matrix. A triangular mass or stiffness is half of one.
+    if role in SYMMETRIC or request.mirror:
         notes.append(f"{stored.origin} holds one triangle, which was mirrored.")
-        return mirrored(matrix)
-    if not stored.sized:
+        return mirrored(half)
+    if not stored.sized or stored.blocked:
         notes.append(f"{stored.origin} is triangular and was taken as it is; pass --mirror if it is symmetric.")
     return matrix
-
-
-def wants_mirroring(role: str, request: Request) -> bool:
-    """A triangular A or E is a valid matrix. A triangular mass or stiffness is half of one."""
-    return role in SYMMETRIC or request.mirror
-
-
-def _columns(
-    role: str, stored: Stored, leader: Stored, size: int, labels: np.ndarray | None, notes: list[str]
-) -> Matrix:
-    wanted = "columns" if role in OUTPUTS else "rows"
-    matrix = sp.coo_matrix(stored.load())
-    matrix = matrix.T if role in OUTPUTS else matrix
-    if not stored.sized and labels is not None:
-        raise InputError(
-            f"{stored.origin} is a list of entries, which cannot be matched to nodes; name rows as NODE:DOF"
-        )
-    if not stored.sized and matrix.shape[0] <= size:
-        matrix.resize(size, matrix.shape[1])
-        notes.append(f"{stored.origin} was read as a list of row, column and value.")
-    elif stored.sized and matrix.shape[0] != size == matrix.shape[1]:
-        matrix = matrix.T
-        if matrix.shape[1] > 1:
-            notes.append(f"{stored.origin} is {stored.dimensions}, and was transposed to have {size} {wanted}.")
-    if matrix.shape[0] != size or not matrix.shape[1]:
-        raise InputError(
-            f"{leader.origin} is {size} x {size} but {role} ({stored.origin}) is {stored.dimensions}; "
-            f"it needs {size} {wanted}"
-        )
-    if role in STATES and matrix.shape[1] != 1:
-        raise InputError(f"{role} ({stored.origin}) is {stored.dimensions}, but must be one vector")
-    check_memory(f"{role} ({stored.origin}, {stored.dimensions})", 8 * size * matrix.shape[1])
-    return matrix
-
-
-def _selection(flag: str, rows: Sequence[int | str], size: int, labels: np.ndarray | None) -> sp.coo_matrix:
-    """A unit column for each row number (from 1) or NODE:DOF."""
-    places = []
-    for row in map(str, rows):
-        if pair := re.fullmatch(r"(-?\d{1,10}):(\d{1,6})", row):
-            if labels is None:
-                raise InputError(f"{flag} {row}: these files name no nodes; give a row number from 1 to {size}")
-            found = np.flatnonzero(labels == abaqus.label(int(pair[1]), int(pair[2])))
-            if not len(found):
-                raise InputError(f"{flag} {row}: the matrices have no degree of freedom {pair[2]} at node {pair[1]}")
-            places.append(int(found[0]))
-        elif re.fullmatch(r"\d{1,18}", row, re.ASCII) and 1 <= int(row) <= size:
-            places.append(int(row) - 1)
-        else:
-            raise InputError(f"{flag} {row}: rows count from 1, and the last is {size}")
-    return sp.coo_matrix((np.ones(len(places)), (places, range(len(places)))), shape=(size, len(places)))
 
 
 def _feedthrough(stored: Stored, columns: dict[str, Matrix], size: int) -> np.ndarray | None:

@@ -21,6 +21,10 @@ from pmsrom.io.stored import Stored, check_size
 MATRIX, VECTOR, INDEX_SET = 1211216, 1211214, 1211218
 DENSE = -1
 REAL, COMPLEX = np.dtype(">f8"), np.dtype(">c16")
+QUADRUPLE = "quadruple precision, which takes as many bytes; write it with PETSc's option -binary_write_double"
+# The first half of a quadruple number from 1e-30 to 1e30 is a double between these.
+FIRST_HALVES = (2.0**-6, 2.0**7)
+CHUNK = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,7 @@ class Record:
         """Rows `start` to `stop`, read without the entries of the others."""
         height, width = self.shape
         if self.entries == DENSE:
-            values = _numbers(
-                file, self.start + start * width * self.scalar.itemsize, self.scalar, (stop - start) * width
-            )
-            return values.reshape(stop - start, width)
+            return self.values(file, start * width, (stop - start) * width).reshape(stop - start, width)
         index = np.dtype(self.index)
         lengths = _numbers(file, self.start, index, height)
         if (lengths < 0).any() or (lengths > width).any() or lengths.sum(dtype=np.int64) != self.entries:
@@ -53,10 +54,16 @@ class Record:
         columns = _numbers(file, self.start + (height + first) * index.itemsize, index, count)
         if (wrong := (columns < 0) | (columns >= width)).any():
             raise InputError(f"{self.origin}: the column index {columns[wrong.argmax()]} is not from 0 to {width - 1}")
-        values_at = self.start + (height + self.entries) * index.itemsize + first * self.scalar.itemsize
-        return sp.csr_matrix(
-            (_numbers(file, values_at, self.scalar, count), columns, pointers), shape=(stop - start, width)
-        )
+        return sp.csr_matrix((self.values(file, first, count), columns, pointers), shape=(stop - start, width))
+
+    def values(self, file: IO[bytes], first: int, count: int) -> np.ndarray:
+        indices = 0 if self.entries == DENSE else (self.shape[0] + self.entries) * np.dtype(self.index).itemsize
+        values = _numbers(file, self.start + indices + first * self.scalar.itemsize, self.scalar, count)
+        if self.scalar == COMPLEX and values.imag.any():
+            raise InputError(
+                f"{self.origin} has complex entries, and pmsrom reduces real models only. Or it is in {QUADRUPLE}"
+            )
+        return values.real
 
 
 def index_type(head: bytes) -> str | None:
@@ -70,18 +77,46 @@ def index_type(head: bytes) -> str | None:
 def read(path: str, file: IO[bytes], index: str, seekable: bool) -> dict[str, Stored]:
     """The file's matrices and vectors, named 1, 2, ... in order. Vectors alone, of one length, form one matrix."""
     places = _scan(path, file, np.dtype(index))
-    found = {}
+    found, wide = {}, []
     for position, (start, scalar, shape, entries) in enumerate(places, 1):
         origin = path if len(places) == 1 else f"{path}:{position}"
         record = Record(path, origin, start, index, scalar, shape, entries)
         fetch = partial(record.rows, file, 0, shape[0])
         notes = (f"{origin} has 16 bytes to a number, read as complex doubles.",) if scalar == COMPLEX else ()
-        found[str(position)] = Stored(origin, shape, fetch, notes, seekable=record if seekable else None)
+        found[str(position)] = Stored(
+            origin, shape, fetch, notes, seekable=record if seekable else None, blocked=entries != DENSE
+        )
+        wide += [record] * (scalar == COMPLEX)
+    if _may_be_quadruple(file, wide):
+        raise InputError(
+            f"{path} has 16 bytes to a number, and seems to be in {QUADRUPLE}. If it is from a complex build, write it "
+            "in the format ascii_matrixmarket"
+        )
     vectors = list(found.values())
     if len(vectors) > 1 and all(vector.shape == (vectors[0].shape[0], 1) for vector in vectors):
         shape = vectors[0].shape[0], len(vectors)
         found[""] = Stored(path, shape, lambda: sp.hstack([sp.coo_matrix(vector.load()) for vector in vectors]))
     return found
+
+
+def _may_be_quadruple(file: IO[bytes], records: list[Record]) -> bool:
+    """The file does not say. A short quadruple number also ends in eight zero bytes, and 4 then reads as 2.125.
+
+    They are complex doubles if any is too long or too large to be such a first half, or if all are round.
+    """
+    doubt = False
+    for record in records:
+        size = record.shape[0] * record.shape[1] if record.entries == DENSE else record.entries
+        try:
+            chunks = (record.values(file, at, min(CHUNK, size - at)) for at in range(0, size, CHUNK))
+            for values in (abs(chunk[chunk != 0]) for chunk in chunks):
+                if (values.view(np.uint64) % 256).any() or (values.clip(*FIRST_HALVES) != values).any():
+                    return False
+                doubt |= bool((4 * values % 1).any())
+        except InputError:
+            # This one is refused either way, if it is used.
+            continue
+    return doubt
 
 
 def _scan(path: str, file: IO[bytes], index: np.dtype) -> list[tuple[int, np.dtype, tuple[int, int], int]]:

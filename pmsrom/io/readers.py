@@ -9,9 +9,9 @@ from typing import Any, Literal, TypeAlias
 
 from pmsrom.errors import InputError
 from pmsrom.io.distributed import load_system
-from pmsrom.io.entries import mirrored, sides
+from pmsrom.io.entries import mirrored, triangle
 from pmsrom.io.formats import Files
-from pmsrom.io.roles import Request
+from pmsrom.io.roles import Request, Row
 from pmsrom.io.stored import Hints, Matrix
 from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
 
@@ -40,11 +40,15 @@ def read_matrix(source: Source, *, table: bool | None = None, mirror: bool = Fal
         hints = Hints(square=table is False, table=bool(table), decimal=_checked(decimal))
         stored = files.pick(os.fspath(source), hints)
         matrix = stored.load()
-    for note in stored.notes:
-        logging.getLogger("pmsrom").warning(note)
-    if mirror and stored.shape[0] != stored.shape[1]:
+    square, notes = stored.shape[0] == stored.shape[1], list(stored.notes)
+    if mirror and not square:
         raise InputError(f"{stored.origin} is {stored.dimensions}, so it cannot be mirrored")
-    return mirrored(matrix) if mirror and sum(sides(matrix)) == 1 else matrix
+    half = triangle(matrix, stored.blocked) if square and (mirror or stored.blocked) else None
+    if half is not None and not mirror:
+        notes.append(f"{stored.origin} is triangular, as PETSc writes a symmetric SBAIJ matrix; see mirror=True.")
+    for note in notes:
+        logging.getLogger("pmsrom").warning(note)
+    return mirrored(half) if mirror and half is not None else matrix
 
 
 def list_matrices(path: Source) -> dict[str, tuple[int, int]]:
@@ -80,11 +84,12 @@ def read_system(
     q0: Source | None = None,
     v0: Source | None = None,
     energy: Source | None = None,
-    input_rows: Sequence[int | str] = (),
-    output_rows: Sequence[int | str] = (),
+    input_rows: Sequence[Row] = (),
+    output_rows: Sequence[Row] = (),
     mirror: bool = False,
     decimal: Decimal = None,
     comm: Any = None,
+    dof_map: Source | None = None,
 ) -> FirstOrderSystem | SecondOrderSystem:
     """Read a system from a model file, from files named by role, or from both. Collective.
 
@@ -105,11 +110,14 @@ def read_system(
         q0: The initial displacements of a second-order system.
         v0: Its initial velocities.
         energy: The energy matrix of a first-order system.
-        input_rows: Rows that each get a unit load, counted from 1, or "node:dof" for Abaqus's node format.
+        input_rows: Rows that each get a unit load, counted from 1. Where the files or a map name nodes, a row may be
+            "844:2", "844:UY" or (844, 2).
         output_rows: Rows that are each read as an output, named in the same way.
         mirror: Mirror a triangular `A` or `E`. A triangular `M`, `K` or `damping` is always mirrored.
         decimal: The decimal mark of text, "point" or "comma", where a file leaves it in doubt.
         comm: The ranks to spread the system over, by default all.
+        dof_map: The file that gives each row's node and direction, such as ANSYS's `.mapping`. CalculiX's `.dof` is
+            found beside its `.sti`.
 
     Returns:
         The distributed system. What was assumed is in its `notes`.
@@ -123,7 +131,9 @@ def read_system(
     given |= {"D": D, "x0": x0, "q0": q0, "v0": v0, "energy": energy}
     sources = {role: _paths(role, source) for role, source in given.items() if source is not None}
     path = None if model is None else _paths("model", model)[0]
-    return load_system(Request(path, sources, tuple(input_rows), tuple(output_rows), mirror, _checked(decimal)), comm)
+    nodes = None if dof_map is None else _paths("dof_map", dof_map)[0]
+    rows = ((given,) if isinstance(given, str) else tuple(given) for given in (input_rows, output_rows))
+    return load_system(Request(path, sources, next(rows), next(rows), mirror, _checked(decimal), nodes), comm)
 
 
 def _paths(role: str, source: Any) -> Sequence[str]:

@@ -5,10 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
 
 from pmsrom.errors import InputError
 from pmsrom.io.formats import Files, listing, lookup, split_source
 from pmsrom.io.stored import Hints, Stored
+
+Row: TypeAlias = int | str | tuple[int, int | str]
 
 # The keys are the keywords of the two kinds of system.
 FLAGS = {
@@ -31,10 +36,11 @@ class Request:
 
     model: str | None = None
     sources: dict[str, Sequence[str]] = field(default_factory=dict)
-    input_rows: Sequence[int | str] = ()
-    output_rows: Sequence[int | str] = ()
+    input_rows: Sequence[Row] = ()
+    output_rows: Sequence[Row] = ()
     mirror: bool = False
     decimal: str | None = None
+    dof_map: str | None = None
 
     @property
     def unit_mass(self) -> bool:
@@ -78,6 +84,8 @@ def assign(files: Files, request: Request, notes: list[str]) -> dict[str, list[S
         if role not in settled and (role in OPERATORS or id(stored) not in operators)
     }
     notes += _describe(request, spare, inferred, size)
+    if lead not in named and not second_order:
+        notes += _sample_time(scope, leader, next(iter(named.get("E", ())), inferred.get("E")))
     return {lead: [leader], **{role: [stored] for role, stored in inferred.items()}, **named}
 
 
@@ -166,6 +174,22 @@ def _second_order_roles(
             "to leave it out, name the other matrices by their flags"
         )
     return roles
+
+
+def _sample_time(scope: dict[str, Stored], A: Stored, E: Stored | None) -> list[str]:
+    """Refuse a model in discrete time. A workspace may also hold a step for simulating a continuous one."""
+    step = lookup(scope, "Ts")
+    if step is None or step.shape != (1, 1) or not (value := step.load().sum()) or A.shape[0] != A.shape[1]:
+        return []
+    said = f"{step.origin} is a sample time of {value:g}"
+    signs = np.sign(E.load().diagonal()) if E and E.shape == A.shape else 1
+    # The trace is the sum of the poles, which is positive for no stable continuous model.
+    if A.load().diagonal() @ (signs * np.ones(A.shape[0])) > 0:
+        raise InputError(
+            f"{said}, so this is a discrete-time model, and pmsrom reduces continuous-time models only. Convert it "
+            "with MATLAB's d2c. If it is continuous, leave out the model file and name each matrix by its flag"
+        )
+    return [f"{said}, but the model was taken as continuous in time. For a discrete-time model the result is WRONG."]
 
 
 def _describe(request: Request, spare: dict[str, Stored], inferred: dict[str, Stored], size: int) -> list[str]:

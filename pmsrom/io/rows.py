@@ -19,6 +19,8 @@ from pmsrom.io.text import EXPONENTS, Text, number, quoted
 BLOCK_BYTES = 1 << 20
 # A spreadsheet's #N/A and #DIV/0! are failed numbers and no comments, and so is Fortran's row of stars.
 COMMENT = re.compile(rb"^[ \t]*(?:[%!]|#(?!N/A|[A-Z/0]+[!?])|\*\*(?!\*)|//).*|[ \t][%#!][ \t]+[A-Za-z].*", re.MULTILINE)
+# A number such as 1,250.75, which blanks part from the next one.
+GROUPED = re.compile(rb"\d,\d{3}(?:\.\d*)?[ \t]+[-+.\d]|[\d.][ \t]+[-+]?\d{1,3},\d{3}")
 COMMENT_MARKS = (b"%", b"#", b"!", b"*", b"/")
 
 
@@ -82,9 +84,10 @@ def _plain(text: Text, start: int, decimal: str | None) -> tuple[Text, bytes | N
             _refuse_thousands(text, start, ".", "point")
         return text, delimiter
     if has(b"."):
-        if delimiter:
+        comma = text.data.find(b",", start)
+        if delimiter or GROUPED.search(text.data, max(start, comma - 80), comma + BLOCK_BYTES):
             message = "there are both commas and points in the numbers; save them without thousands separators"
-            raise text.error(text.data.find(b",", start), message)
+            raise text.error(comma, message)
         return text, b","
     if delimiter is None and not _commas_are_decimal(text, start, decimal):
         return text, b","

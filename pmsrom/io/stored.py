@@ -31,6 +31,9 @@ class Stored:
     sized: bool = True  # False where the file states no size, so that `shape` is only the largest index
     labels: np.ndarray | None = None  # the sorted keys of (node, degree of freedom), one for each row and column
     seekable: Any = None  # a petsc.Record, from which any rank can read its own rows
+    row_labels: np.ndarray | None = None  # the same keys for the rows alone, where the columns are load cases
+    punched: bool = False  # from Nastran, which leaves out the unknowns that a matrix does not touch
+    blocked: bool = False  # from PETSc, which writes only the upper blocks of a symmetric block matrix
 
     def load(self) -> Matrix:
         """The matrix, real and finite."""

@@ -3,21 +3,43 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from pmsrom.errors import InputError
 from pmsrom.io import abaqus, triplets
+from pmsrom.io.remarks import NUMBER_LIKE, without_remarks
 from pmsrom.io.rows import COMMENT, Rows, read_rows
 from pmsrom.io.stored import Hints, Stored, in_memory
 from pmsrom.io.text import Text, quoted
 
 MAX_TITLE_LINES = 20
-NUMBER_LIKE = re.compile(r"\W{0,3}\d|[+-]?(nan|inf|infinity|n/?a|null)$|#(N/A|[A-Z/0]+[!?])$|\*+$", re.IGNORECASE)
+WORD = re.compile(rb'[^\s,;"]+')
 
 
 def read(text: Text, hints: Hints) -> Stored:
+    """Remarks are looked for only where the plain reading fails, or would take a row of numbers for a title."""
+    try:
+        stored, suspect = _read(text, hints)
+    except InputError:
+        if hints.square or not (found := without_remarks(text))[1]:
+            raise
+        return _noted(text, found[1], _read(found[0], hints)[0])
+    if suspect and not hints.square and (found := without_remarks(text))[1]:
+        with suppress(InputError):
+            return _noted(text, found[1], _read(found[0], hints)[0])
+    return stored
+
+
+def _noted(text: Text, columns: list[int], stored: Stored) -> Stored:
+    note = f"{text.path}: the words in column {', '.join(map(str, columns))} were skipped as remarks."
+    return replace(stored, notes=(*stored.notes, note))
+
+
+def _read(text: Text, hints: Hints) -> tuple[Stored, bool]:
+    """The matrix, and whether its last title starts with as many numbers as a row has, if those are several."""
     start, titles = _skip_titles(text)
     rows = read_rows(text, start, hints.decimal)
     if not rows.values.size:
@@ -29,14 +51,17 @@ def read(text: Text, hints: Hints) -> Stored:
     else:
         stored = triplets.read(rows, square=hints.unknowns is None)
     notes = [f"{text.place(offset)} was skipped as a title: {quoted(line)}." for offset, line in titles]
-    return replace(stored, notes=(*notes, *stored.notes))
+    width = rows.values.shape[1]
+    leading = [word.decode(errors="replace") for _, line in titles[-1:] for word in WORD.findall(line)[:width]]
+    suspect = len(leading) == width > 1 and all(map(NUMBER_LIKE.match, leading))
+    return replace(stored, notes=(*notes, *stored.notes)), suspect
 
 
 def _skip_titles(text: Text) -> tuple[int, list[tuple[int, bytes]]]:
     """Where the numbers start. A line that is mostly numbers is never a title, so that a typo in it is reported."""
     titles: list[tuple[int, bytes]] = []
     for offset, line in text.lines():
-        words = [word for word in re.split(rb'[\s,;"]+', COMMENT.sub(b"", line[:1000])) if word]
+        words = WORD.findall(COMMENT.sub(b"", line[:1000]))
         if not words or line.lower().startswith(b"sep="):
             continue
         numeric = [bool(NUMBER_LIKE.match(word.decode(errors="replace"))) for word in words]

@@ -19,8 +19,8 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 LOOKALIKES = {"\ufeff": "", "\u2212": "-", "\u00a0": " ", "\u202f": " "}
-# Fortran writes D or Q for E, and drops the letter from an exponent of three digits.
-NUMBER = re.compile(rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.IGNORECASE)
+# Fortran writes D or Q for E, may leave a blank for a plus, and drops the letter from an exponent of three digits.
+NUMBER = re.compile(rb"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+ -]?\d+)|([+-]\d{3}))?", re.IGNORECASE)
 EXPONENTS = bytes.maketrans(b"dDqQE", b"eeeee")
 FULL_EXPONENT = re.compile(rb"\d[edq][+-]\d\d+$", re.IGNORECASE)
 
@@ -72,7 +72,7 @@ def decode(path: str, data: bytes) -> Text:
     if b"\0" in data[:4096]:
         raise InputError(
             f"{path} is in no format that pmsrom reads: MAT, NumPy, PETSc binary, Matrix Market, Harwell-Boeing, "
-            "Abaqus or CalculiX text, or a table of numbers"
+            "Nastran OP4 or DMIG, Abaqus or CalculiX text, or a table of numbers"
         )
     if not data.isascii():
         for character, plain in LOOKALIKES.items():
@@ -96,7 +96,7 @@ def number(field: bytes) -> float:
     """A finite number as C or Fortran writes it. The `ValueError` says what else the field is."""
     field = field.strip()
     if match := NUMBER.fullmatch(field):
-        value = float(match[1] + b"e" + (match[2] or match[3] or b"0"))
+        value = float(match[1] + b"e" + (match[2] or match[3] or b"0").lstrip())
         if math.isfinite(value):
             return value
     if not field:

@@ -17,6 +17,7 @@ from pmsrom.krylov.sampling import Solution
 from pmsrom.krylov.shifts import Shifts
 from pmsrom.krylov.space import Space
 from pmsrom.parallel.basis import Basis
+from pmsrom.systems.pencil import Pencil
 from pmsrom.systems.shifted import ShiftedSolver
 
 # A system of at most this many first-order states is its own core.
@@ -37,6 +38,10 @@ class SampledCore:
     error: float = 0.0
     residual: float = 0.0
     converged: bool = True
+
+
+def is_large(pencil: Pencil) -> bool:
+    return pencil.layout.size * pencil.degree > OWN_CORE
 
 
 def build_core(
@@ -61,7 +66,7 @@ def build_core(
         ComputationError: A solve failed.
     """
     pencil, goal = solver.pencil, replace(goal, precision=solver.pencil.precision)
-    if pencil.layout.size * pencil.degree <= OWN_CORE:
+    if not is_large(pencil):
         space = Space(pencil, whole=True)
         return SampledCore(space, space.core(), goal, [], pencil.boundary.compliance)
 

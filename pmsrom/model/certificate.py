@@ -76,6 +76,7 @@ class Certificate:
             "unchecked".
         searched: The range in rad/s that was searched for such poles, or None.
         modes: The number of modes in the band by an inertia count, or None.
+        hertz: Whether the report gives frequencies in Hz too. All figures here are in rad/s.
     """
 
     error: Figure
@@ -106,6 +107,7 @@ class Certificate:
     stability: str = "unchecked"
     searched: tuple[float, float] | None = None
     modes: int | None = None
+    hertz: bool = False
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for JSON. Complex numbers become pairs, and a residual that does not apply is None."""

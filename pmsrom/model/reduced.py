@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
+from pmsrom.atomic import await_folder
 from pmsrom.errors import InputError
 from pmsrom.linalg.arrays import Array, real_array
 from pmsrom.linalg.matrices import block_diagonal, rotations
@@ -21,7 +21,6 @@ from pmsrom.model import report, simulation, storage
 from pmsrom.model.certificate import Certificate, pairs
 from pmsrom.model.sizes import Sizes
 from pmsrom.parallel.basis import Basis
-from pmsrom.parallel.collective import on_root
 
 # Frequencies evaluated at once, which bounds the memory of the work arrays.
 _CHUNK = 2048
@@ -302,7 +301,9 @@ class ReducedModel:
         return self._bases.smaller(order)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model and its certificate, but not its bases. Collective, unless it has none, as after `load`.
+        """Write the model and its certificate, but not its bases. Call it on one rank, or on any number of them.
+
+        It waits for no other rank: each caller writes the same file, and has it on return.
 
         Args:
             path: The file, a NumPy `.npz` archive. It is written whole or not at all.
@@ -311,10 +312,9 @@ class ReducedModel:
             InputError: The file cannot be written.
         """
         matrices = {name: getattr(self, name) for name in storage.MATRICES}
-        write = partial(storage.write, path, matrices, self.sizes, self.certificate)
-        if self._bases is None or isinstance(self._bases.trial, np.ndarray):
-            return write()
-        return on_root(self._bases.trial.layout.comm, write)
+        if self._bases and isinstance(self._bases.trial, Basis) and self._bases.trial.layout.comm.rank:
+            await_folder(path)
+        storage.write(path, matrices, self.sizes, self.certificate)
 
     def as_dict(self) -> dict[str, Any]:
         """The report as plain data for JSON."""
@@ -324,6 +324,7 @@ class ReducedModel:
             "outputs": len(self.C),
             "sizes": vars(self.sizes).copy(),
             "frequencies": self.frequencies.tolist(),
+            "frequencies_hz": (self.frequencies / (2 * np.pi)).tolist(),
             "poles": {name: pairs(poles) for name, poles in self.part_poles.items()},
             "certificate": self.certificate.as_dict() if self.certificate else None,
         }

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +59,23 @@ def listed(numbers: Array, digits: int = 6) -> str:
     return ", ".join(words) + (f" and {len(numbers) - MOST_LISTED} more" if len(numbers) > MOST_LISTED else "")
 
 
+def rates(values: Any, hertz: bool, digits: int = 6) -> str:
+    """Frequencies in rad/s, and with `hertz` in Hz too."""
+    values = np.atleast_1d(values)
+    return f"{listed(values, digits)} rad/s" + f" ({listed(values / math.tau, digits)} Hz)" * hertz
+
+
+def span(low: float, high: float, hertz: bool, digits: int = 6) -> str:
+    in_hertz = f" ({low / math.tau:.{digits}g} to {high / math.tau:.{digits}g} Hz)"
+    return f"from {low:.{digits}g} to {high:.{digits}g} rad/s{in_hertz * hertz}"
+
+
+def ringing(poles: Array, hertz: bool) -> str:
+    """The frequencies of the complex `poles` in Hz, to follow a list of them."""
+    frequencies = poles.imag[poles.imag > 0]
+    return f", ringing at {listed(frequencies / math.tau)} Hz" if hertz and len(frequencies) else ""
+
+
 def describe(poles: dict[str, Array], shape: tuple[int, ...], certificate: Certificate | None) -> str:
     origin = f" from {counted(certificate.unknowns, 'unknown')}" if certificate else ""
     title = f"Reduced model of order {sum(map(len, poles.values()))}{origin}, {ports(shape[1], shape[0])}"
@@ -68,23 +87,27 @@ def describe(poles: dict[str, Array], shape: tuple[int, ...], certificate: Certi
 
 def _parts(poles: dict[str, Array], certificate: Certificate | None) -> Iterator[Row]:
     count = {name: counted(len(values), "state") for name, values in poles.items()}
+    hertz = bool(certificate and certificate.hertz)
     if len(poles["zero"]):
         yield "zero", f"{count['zero']}: rigid motion or conserved quantities, exactly at 0"
     if len(frequencies := poles["oscillating"][::2].imag):
         standing_in = np.isnan(certificate.axis_residuals) if certificate else np.zeros(len(frequencies), bool)
-        modes = f" at {listed(frequencies[~standing_in])} rad/s" if not standing_in.all() else ""
+        modes = f" at {rates(frequencies[~standing_in], hertz)}" if not standing_in.all() else ""
         yield "oscillating", f"{count['oscillating']}: undamped, energy conserved{modes}"
         if standing_in.any():
             others = frequencies[standing_in]
-            yield "", f"the other modes are represented by {counted(len(others), 'oscillator')} from {others[0]:.4g} up"
-    if len(rates := -poles["stable"].real):
+            lowest = rates(others[0], hertz, 4)
+            yield "", f"the other modes are represented by {counted(len(others), 'oscillator')} from {lowest} up"
+    if len(decay := -poles["stable"].real):
         proof = "; decay proved by a Lyapunov matrix" if certificate and certificate.lyapunov is not None else ""
+        inside = poles["stable"][poles["stable"].imag <= ((certificate and certificate.band) or (0, np.inf))[1]]
+        peaks = ringing(inside[np.argsort(inside.imag)], hertz)
         yield (
             "stable",
-            f"{count['stable']}: decay rates from {rates.min():.3g} to {rates.max():.3g} per unit time{proof}",
+            f"{count['stable']}: decay rates from {decay.min():.3g} to {decay.max():.3g} per unit time{peaks}{proof}",
         )
-    if len(poles["unstable"]):
-        yield "unstable", f"{count['unstable']}: UNSTABLE, kept whole, at {listed(poles['unstable'])}"
+    if len(unstable := poles["unstable"]):
+        yield "unstable", f"{count['unstable']}: UNSTABLE, kept whole, at {listed(unstable)}{ringing(unstable, hertz)}"
     if len(unsplit := poles["unsplit"]):
         growing = unsplit[unsplit.real > GROWING * abs(unsplit).max()]
         warning = f"UNSTABLE, with {counted(len(growing), 'pole')} right of the axis: {listed(growing)}"
@@ -93,7 +116,7 @@ def _parts(poles: dict[str, Array], certificate: Certificate | None) -> Iterator
 
 def _evidence(certificate: Certificate) -> Iterator[Row]:
     band, horizon = certificate.band, certificate.horizon
-    ranges = [f"from {band[0]:.6g} to {band[1]:.6g} rad/s ({band[1] / (2 * np.pi):.4g} Hz)"] if band else []
+    ranges = [span(*band, hertz=True)] if band else []
     ranges += [f"for times up to {horizon:.6g}"] if horizon else []
     chosen = "; pmsrom chose this range, and the model does not hold beyond it" if certificate.band_chosen else ""
     yield "holds", (", ".join(ranges) or "at all frequencies") + chosen
@@ -137,7 +160,7 @@ def _stability(certificate: Certificate) -> str:
     other = "other " if "unstable" in certificate.subspaces else ""
     rest = "outside the band" if band and low <= band[0] and high >= band[1] else "outside that range"
     return (
-        f"searched from {low:.4g} to {high:.4g} rad/s: no {other}pole there is unstable. "
+        f"searched {span(low, high, certificate.hertz, 4)}: no {other}pole there is unstable. "
         f"Poles {rest} that no port touches were not checked"
     )
 

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from pmsrom.errors import InputError
 from pmsrom.linalg.arrays import Array, real_array
 from pmsrom.parallel.basis_file import load_rows, save_rows
-from pmsrom.parallel.collective import together, total
+from pmsrom.parallel.collective import require_same, together, total
 from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.runtime import Mat, PETSc, Vec
 
@@ -113,11 +113,9 @@ class Basis:
             column: Its index.
 
         Returns:
-            A new vector with this layout.
+            A new vector with this layout. It belongs to the DM of the system's matrices, if they have one.
         """
-        vec = PETSc.Vec().create(self.layout.comm)
-        vec.setSizes(self.layout.sizes)
-        vec.setType(PETSc.Vec.Type.STANDARD)
+        vec = self.layout.new_vec()
         vec.array[:] = self.local[:, column]
         return vec
 
@@ -207,7 +205,16 @@ def as_basis(value: Any, layout: Layout, name: str, rows: bool = False) -> Basis
         blocks = [_local_rows(item, layout, name, rows) for item in (value if listed else [value])]
     if len(set(layout.comm.allgather(sum(block.shape[1] for block in blocks)))) > 1:
         raise InputError(f"{name} has a different number of vectors on different ranks")
+    require_same(layout.comm, np.zeros((0, 0)) if listed else _shared_vectors(value, rows), name)
     return Basis.join([Basis(layout, block) for block in blocks])
+
+
+def _shared_vectors(value: Any, rows: bool) -> Any:
+    """The vectors that every rank holds whole, one in each row."""
+    if isinstance(value, PETSc.Vec | Basis):
+        return np.zeros((0, 0))
+    whole = value if sp.issparse(value) else real_array(value, "")
+    return whole.reshape((1, -1)) if whole.ndim == 1 else whole if rows else whole.T
 
 
 def _require_length(length: int, layout: Layout, name: str, rows: bool) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from pmsrom.parallel.runtime import MPI, Comm
 
 Result = TypeVar("Result")
 Other = TypeVar("Other")
+# Ranks that assemble one matrix with threads, or on different processors, agree to this share of each row.
+SAME_DATA = 1e-12
 
 
 def _portable(fault: Exception) -> Exception:
@@ -86,6 +88,18 @@ def agreed(comm: Comm, check: Callable[[], Result]) -> Result:
     if any(other != result for other in comm.allgather(result)):
         raise InputError("the options differ between ranks; every rank must make the same call")
     return result
+
+
+def require_same(comm: Comm, matrix: Any, name: str) -> None:
+    """Refuse a SciPy or NumPy `matrix`, meant to be whole on every rank, whose rows differ by more than rounding."""
+    probe = np.random.default_rng(0).uniform(1, 2, matrix.shape[1])
+    sums, sizes = (matrix @ probe).real, abs(matrix) @ probe
+    first = comm.bcast(sums)
+    if total(comm, first.shape != sums.shape or (abs(sums - first) > SAME_DATA * sizes).any()):
+        raise InputError(
+            f"{name} differs between ranks, but a SciPy or NumPy matrix must be the same on all of them. To give each "
+            "rank a model of its own, pass comm=MPI.COMM_SELF. To give each its own rows, pass a PETSc Mat or Vec"
+        )
 
 
 def require_finite(reduced: Array) -> None:

@@ -12,11 +12,12 @@ import scipy.sparse as sp
 from pmsrom.errors import InputError
 from pmsrom.linalg.arrays import Array, real_array
 from pmsrom.parallel.basis import Basis, dense_mat, random_block
-from pmsrom.parallel.collective import together
+from pmsrom.parallel.collective import require_same, together
 from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.runtime import MPI, Comm, Mat, PETSc, Vec
 
 _AIJ = ("seqaij", "mpiaij")
+_TRANSPOSED = ("transpose", "hermitiantranspose")
 _CONVERTIBLE = ("aij", "dense", "nest", "diagonal", "sell")  # parts of the names of types that store entries
 
 
@@ -143,10 +144,10 @@ def as_operator(value: Any, name: str, layout: Layout | None = None, comm: Comm 
         else:
             value = np.atleast_2d(real_array(value, name))
         _require_square(value.shape, name, layout)
-    if len(set(world.allgather(value.shape))) > 1:
-        raise InputError(f"{name} differs between ranks; pass the whole SciPy or NumPy matrix on each, or a PETSc Mat")
+    value = sp.csr_matrix(value)
+    require_same(world, value, name)
     layout = layout or Layout.even(world, value.shape[0])
-    return from_rows(sp.csr_matrix(sp.csr_matrix(value)[layout.start : layout.stop].real, dtype=float), layout)
+    return from_rows(sp.csr_matrix(value[layout.start : layout.stop].real, dtype=float), layout)
 
 
 def _require_square(shape: tuple[int, ...], name: str, layout: Layout | None) -> None:
@@ -186,7 +187,20 @@ def _stores_entries(mat: Mat) -> bool:
     if mat.getType() == "nest":
         blocks = (mat.getNestSubMatrix(*index) for index in np.ndindex(mat.getNestSize()))
         return all(_stores_entries(block) for block in blocks if block)
+    if mat.getType() in _TRANSPOSED:
+        return _transposes_entries(mat)
     return mat.getType() == "is" or any(part in mat.getType() for part in _CONVERTIBLE)
+
+
+def _transposes_entries(mat: Mat) -> bool:
+    if mat.getType() == "transpose" and hasattr(mat, "getTransposeMat"):
+        return _stores_entries(mat.getTransposeMat())
+    # Where petsc4py cannot show what is transposed: only stored entries can be duplicated.
+    try:
+        mat.duplicate().destroy()
+    except PETSc.Error:
+        return False
+    return True
 
 
 def _sample(operator: Operator) -> Array:
@@ -198,11 +212,17 @@ def _sample(operator: Operator) -> Array:
 
 
 def as_operators(values: dict[str, Any], comm: Comm | None) -> dict[str, Operator]:
-    """Check the matrices that are not None, all in one layout: that of the first distributed one, if any."""
+    """Check the matrices that are not None, all in one layout: that of a distributed one, and best of one with a DM."""
     given = [name for name, value in values.items() if value is not None]
     operators: dict[str, Operator] = {}
     layout = None
-    for name in sorted(given, key=lambda name: not isinstance(values[name], PETSc.Mat | Operator)):
+    for name in sorted(given, key=lambda name: _precedence(values[name])):
         operators[name] = as_operator(values[name], name, layout, comm)
         layout = operators[name].layout
     return operators
+
+
+def _precedence(value: Any) -> int:
+    if isinstance(value, PETSc.Mat):
+        return 0 if value and value.getDM() else 1
+    return 1 if isinstance(value, Operator) else 2

@@ -66,9 +66,9 @@ def resource_limits(comm: Comm) -> Iterator[None]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     # Other communicators may be at work on the same machine, and cannot be asked.
     share = 1 if comm.size < MPI.COMM_WORLD.size else max(1, cores // ranks_on_node(comm))
-    allowed = min(
-        [share, *(pool["num_threads"] for pool in _thread_pools().info() if pool["threading_layer"] != "disabled")]
-    )
+    # What a library tells of itself differs. FlexiBLAS names no threading layer, and some builds no count.
+    threaded = [pool for pool in _thread_pools().info() if pool.get("threading_layer") != "disabled"]
+    allowed = min([share, *(pool["num_threads"] or share for pool in threaded)])
     try:
         with _thread_pools().limit(limits=allowed):
             yield

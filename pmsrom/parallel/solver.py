@@ -20,6 +20,8 @@ _OPERATIONS, _ENTRIES = 3, 29  # a negative count of entries is in millions
 _WORKSPACE_TOO_SMALL, _SINGULAR = (-8, -9, -17, -20), (-6, -10)
 # Per cent of workspace beyond what the analysis foresees, for pivoting: the first try and the later ones.
 _MARGINS = (30, 200, 1000, 5000)
+# Preconditioners that factorise the whole matrix.
+_EXACT = ("lu", "cholesky", "qr", "svd", "redundant")
 # A solve that leaves this much of a random right-hand side belongs to a singular matrix.
 SINGULAR_RESIDUAL = 1e-3
 # Multigrid that works takes tens of iterations.
@@ -40,6 +42,11 @@ def direct_package(ranks: int) -> str | None:
     """The best factorisation package of this PETSc build for so many ranks."""
     found = [name for name in ("mumps", "superlu_dist") if PETSc.Sys.hasExternalPackage(name)]
     return found[0] if found else "petsc" if ranks == 1 else None
+
+
+def asks_for_iteration(prefix: str) -> bool:
+    """Whether the options under `prefix` name a preconditioner that does not solve by itself."""
+    return PETSc.Options(prefix).getString("pc_type", _EXACT[0]) not in _EXACT
 
 
 def shows_inertia() -> bool:
@@ -151,7 +158,8 @@ class Factorisation(Solver):
             symmetric,
             counting and shows_inertia(),
         )
-        self._package = None if iterative else direct_package(operator.layout.comm.size)
+        self._users_iteration, self._indefinite = asks_for_iteration(prefix), False
+        self._package = None if iterative or self._users_iteration else direct_package(operator.layout.comm.size)
         self._transposed: Factorisation | None = None
         try:
             self._configure(_MARGINS[0])
@@ -164,7 +172,7 @@ class Factorisation(Solver):
 
     def _configure(self, margin: int) -> None:
         ksp, package = self.ksp.destroy().create(self._operator.layout.comm), self._package
-        pc = ksp.getPC()
+        pc, krylov = ksp.getPC(), "cg" if self._symmetric and not self._indefinite else "gmres"
         ksp.setOptionsPrefix(self._prefix)
         if self._symmetric:
             self._operator.mat.setOption(PETSc.Mat.Option.SYMMETRIC, True)
@@ -174,11 +182,14 @@ class Factorisation(Solver):
             pc.setType("cholesky" if self._symmetric and package == "mumps" else "lu")
             pc.setFactorSolverType(package)
         else:
-            ksp.setType("cg" if self._symmetric else "gmres")
+            ksp.setType(krylov)
             pc.setType("gamg")
         ksp.setTolerances(rtol=1e-12, atol=0.0, max_it=MOST_ITERATIONS)
         with self._translated():
             ksp.setFromOptions()
+            if ksp.getType() == "preonly" and pc.getType() not in _EXACT:
+                # One application of such a preconditioner is no solve.
+                ksp.setType(krylov)
             if ksp.getType() == "cg" and not PETSc.Options(self._prefix).hasName("ksp_norm_type"):
                 # The preconditioned residual is all rigid motion where the shift is small.
                 ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
@@ -238,7 +249,19 @@ class Factorisation(Solver):
                 return self._transposed.solve(block, tolerance=tolerance)
             if not PETSc.Options(self._prefix).hasName("ksp_rtol"):
                 self.ksp.setTolerances(rtol=tolerance or 1e-12)
-        return super().solve(block, transpose and not self._symmetric)
+        try:
+            return super().solve(block, transpose and not self._symmetric)
+        except UnsolvedError:
+            if not self._needs_gmres():
+                raise
+        self._indefinite = True
+        self._configure(_MARGINS[0])
+        return self.solve(block, transpose, tolerance)
+
+    def _needs_gmres(self) -> bool:
+        """Whether CG was pmsrom's choice beside the user's preconditioner, which need not be symmetric or definite."""
+        chosen = PETSc.Options(self._prefix).getString("ksp_type", "preonly")
+        return self._users_iteration and chosen == "preonly" and self.ksp.getType() == "cg"
 
     def _transposed_operator(self) -> Operator:
         operator = self._operator.T.copy()

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from pmsrom.errors import InputError
 from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.collective import require_same
 from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.operator import Operator
 from pmsrom.parallel.runtime import Mat, PETSc
@@ -36,6 +37,7 @@ class SparseMap:
                 raise InputError(f"{name} is split over the ranks differently from the system's matrices")
             pointers, indices, entries = value.getValuesCSR()
         else:
+            require_same(rows.comm, value, name)
             local = sp.csr_matrix(value)[rows.start : rows.stop].tocoo().tocsr()
             pointers, indices, entries = local.indptr, local.indices, local.data
         csr = pointers.astype(PETSc.IntType), indices.astype(PETSc.IntType), entries.astype(PETSc.ScalarType)

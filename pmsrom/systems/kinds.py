@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from pmsrom.errors import InputError
 from pmsrom.linalg.arrays import Array, real_array
-from pmsrom.parallel.collective import together
+from pmsrom.parallel.collective import require_same, together
 from pmsrom.parallel.operator import Operator
 from pmsrom.systems.equations import Equations
 from pmsrom.systems.response import full_response
@@ -64,8 +64,8 @@ class FirstOrderSystem(System):
         embed: Turns a lifted `Vec` into what `ReducedModel.lift` returns. None, unless `pmsrom.fenicsx` set it.
 
     Raises:
-        InputError: An entry is not real and finite, the sizes or layouts disagree, a matrix is not assembled, `C` is
-            zero, or nothing drives the system.
+        InputError: An entry is not real and finite, the sizes or layouts disagree, a matrix is not assembled or differs
+            between ranks, `C` is zero, or nothing drives the system.
         DependencyError: PETSc is not installed.
     """
 
@@ -100,6 +100,7 @@ class FirstOrderSystem(System):
             shape = self.Ct.shape[1], self.B.shape[1]
             if D.shape != shape and not (D.ndim < 2 and 1 in shape and D.size == np.prod(shape)):
                 raise InputError(f"C and B make {shape[0]} outputs and {shape[1]} inputs but D has shape {D.shape}")
+        require_same(self.comm, D.reshape(shape), "D")
         return D.reshape(shape).copy()
 
 
@@ -134,8 +135,8 @@ class SecondOrderSystem(System):
         embed: Turns a lifted `Vec` into what `ReducedModel.lift` returns. None, unless `pmsrom.fenicsx` set it.
 
     Raises:
-        InputError: An entry is not real and finite, the sizes or layouts disagree, a matrix is not assembled, all
-            outputs are zero, or nothing drives the system.
+        InputError: An entry is not real and finite, the sizes or layouts disagree, a matrix is not assembled or differs
+            between ranks, all outputs are zero, or nothing drives the system.
         DependencyError: PETSc is not installed.
     """
 

@@ -50,7 +50,7 @@ class Pencil:
         """
         self.prefix = prefix
         self.system: Equations = system
-        self.layout = system.layout
+        self.layout, self.notes = system.layout, list(system.notes)
         self.degree = 2 if hasattr(system, "M") else 1
         self.premultiplier: Operator | None = None
         nothing = system.B[:, :0]

@@ -18,7 +18,14 @@ from pmsrom.parallel.collective import together, total
 from pmsrom.parallel.operator import Operator, add, combine, diagonal, from_rows
 from pmsrom.parallel.orthogonal import orthonormalise
 from pmsrom.parallel.runtime import Clock, PETSc, ranks_on_node
-from pmsrom.parallel.solver import SINGULAR_RESIDUAL, Factorisation, SingularError, Solver, direct_package
+from pmsrom.parallel.solver import (
+    SINGULAR_RESIDUAL,
+    Factorisation,
+    SingularError,
+    Solver,
+    asks_for_iteration,
+    direct_package,
+)
 from pmsrom.systems.nullspace import GENERIC, TOUCHED, require_untouched
 from pmsrom.systems.pencil import Pencil
 
@@ -31,12 +38,14 @@ SLACK = 1e-12
 NO_SOLVER = "none needed"
 
 
-def choose(pencil: Pencil, solver: SolverChoice) -> SolverChoice:
+def choose(pencil: Pencil, solver: SolverChoice, prefix: str) -> SolverChoice:
     """Resolve "auto" to "direct" or "iterative", and check that the choice can work."""
     if callable(solver):
         return solver
     if not pencil.assembled:
         raise InputError("matrix-free operators need a solver: pass solver=, a function from a shift to a KSP")
+    if asks_for_iteration(prefix):
+        return "iterative"
     if direct_package(pencil.layout.comm.size) is None:
         if solver == "direct":
             raise InputError("this PETSc has no parallel factorisation (MUMPS, SuperLU_DIST); use solver='iterative'")
@@ -86,7 +95,7 @@ class ShiftedSolver:
 
     @cached_property
     def choice(self) -> SolverChoice:
-        return choose(self.pencil, self._wanted)
+        return choose(self.pencil, self._wanted, self.prefix)
 
     @property
     def solves_complex(self) -> bool:

@@ -70,7 +70,7 @@ class Models:
 
     def _certificate(self, found: Outcome, tol: float | None, seconds: dict[str, float]) -> Certificate:
         goal, sampled, exact = self._goal, self._subspaces.core, self._space.exact
-        notes = [*self._pencil.system.notes, *self._space.notes, *self._subspaces.notes, *found.notes]
+        notes = [*self._pencil.notes, *self._space.notes, *self._subspaces.notes, *found.notes]
         if self._pencil.whole_state and self._pencil.layout.size > MOST_GATHERED:
             notes.append("The whole state is too large to be an output on every rank, so C has no rows. Use `lift`.")
         if not sampled.converged:
@@ -112,4 +112,5 @@ class Models:
             stability=self._subspaces.stability.how,
             searched=self._subspaces.stability.searched,
             modes=self._subspaces.stability.modes if goal.band == sampled.goal.band else None,
+            hertz=self._pencil.degree == 2,
         )

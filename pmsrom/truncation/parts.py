@@ -160,7 +160,7 @@ def _unstable(part: Part) -> UnstableError:
     listed = ", ".join(f"{pole.real:.4g}" + (f" +- {pole.imag:.6g}i" if pole.imag else "") for pole in upper[:8])
     return UnstableError(
         f"the system is unstable: {len(poles)} of its poles lie right of the imaginary axis, or form a Jordan block "
-        f"on it: {listed}{', ...' if len(upper) > 8 else ''}. Pass keep_unstable (--keep-unstable) to keep them, or "
+        f"on it: {listed}{', ...' if len(upper) > 8 else ''}. Pass keep_unstable=True to keep them, or "
         "raise axis_tol or zero_tol if they are rounding in the data",
         poles,
     )

@@ -47,6 +47,21 @@ def test_exports_of_a_structure_with_rows_as_ports(pmsrom_command, comm):
         assert_allclose(json.loads(inspected.out)["undamped"], [1, np.sqrt(3)])
 
 
+def test_reports_give_hertz_for_structures_and_for_a_band_in_hertz(pmsrom_command, comm):
+    on_root(comm, lambda: Path("K.txt").write_text(f"{(10 * np.pi) ** 2}\n"))
+    structure = "--mass identity --stiffness K.txt --input-rows 1"
+    reports = {
+        f"reduce {structure} --order 2": "31.4159 rad/s (5 Hz)",
+        "info rom.npz": "31.4159 rad/s (5 Hz)",
+        f"inspect {structure}": "31.4159 rad/s (5 Hz)",
+        "reduce model.mat --order 3 --band-hz 0 1 --verify": "2 rad/s (0.31831 Hz)",
+        "inspect model.mat --band-hz 0 1": "2 rad/s (0.31831 Hz)",
+    }
+    for line, expected in reports.items():
+        assert expected in pmsrom_command(line).out or comm.rank
+    assert "Hz" not in pmsrom_command("reduce model.mat --order 3 --verify").out
+
+
 def test_inspect_lists_a_band(pmsrom_command, comm):
     results = [pmsrom_command(f"inspect model.mat --json {band}") for band in ("--band 0 1", "--band-hz 0.3 0.4")]
     if comm.rank == 0:
@@ -64,7 +79,7 @@ def test_inspect_lists_a_band(pmsrom_command, comm):
         ("model.mat --order 3 -C model.mat:Q", 2, "no matrix 'Q'"),
         ("-A model.mat --order 3", 2, "--input-rows"),
         ("model.mat --order 1", 2, "order"),
-        ("-A growing.txt --input-rows 1 --order 1", 1, "--keep-unstable"),
+        ("-A growing.txt --input-rows 1 --order 1", 1, "Pass --keep-unstable to keep"),
         ("missing.mat --order 3 -o nowhere/rom.npz", 2, "cannot write nowhere/rom.npz"),
         ("missing.mat --order 3 --plot rom.doc", 2, "what kind of picture"),
         ("-A rom.npz:A --input-rows 1 --order 3", 2, "already reads or writes"),

@@ -75,6 +75,37 @@ ABAQUS_NODES = """\
 120,2, 120,2,  2.5000e+00
 """
 
+OP4 = """\
+       4       4       6       2KAA     1P,5E16.9
+       1       1       2
+ 4.500000000E+00-1.250000000E+00
+       2       1       3
+-1.250000000E+00 3.000000000E+00-2.000000000E-03
+       3       2       3
+-2.000000000E-03 5.000000000E+07 1.000000000E+00
+       4       3       2
+ 1.000000000E+00 2.500000000E+00
+       5       1       1
+ 1.000000000E+00
+"""
+
+# As punched: large fields, one triangle, and a scalar point.
+DMIG = """\
+$ the stiffness
+DMIG    KAAX           0       6       2       0                       4
+DMIG*   KAAX                           7               1
+*                      7               1 4.500000000D+00
+DMIG*   KAAX                           7               6
+*                      7               1-1.250000000D+00
+*                      7               6 3.000000000D+00
+DMIG*   KAAX                         120               2
+*                      7               6-2.000000000D-03
+*                    120               2 5.000000000D+07
+DMIG*   KAAX                        9001               0
+*                    120               2 1.000000000D+00
+*                   9001               0 2.500000000D+00
+"""
+
 TABLE = """\
 4.5,-1.25,0,0
 -1.25,3,-0.002,0
@@ -90,6 +121,8 @@ TEXTS = {
     "calculix": CALCULIX,
     "abaqus-coordinate": ABAQUS_COORDINATE,
     "abaqus-nodes": ABAQUS_NODES,
+    "op4": OP4,
+    "dmig": DMIG,
     "table": TABLE,
 }
 

@@ -194,3 +194,28 @@ def test_missing_file_and_folder(tmp_path):
     for path, message in ((tmp_path / "none.mat:K", "cannot read .*none.mat: No such file"), (tmp_path, "directory")):
         with pytest.raises(InputError, match=message):
             read_matrix(path)
+
+
+def quadruple(value):
+    """The big-endian IEEE 754 number of 128 bits, as two doubles."""
+    fraction, exponent = np.frexp(abs(value))
+    bits = (value < 0) << 127 | (int(exponent) + 16382) << 112 | int((2 * fraction - 1) * 2**52) << 60
+    return struct.unpack(">2d", bits.to_bytes(16, "big"))
+
+
+@pytest.mark.parametrize("values", [(4, -1, -1, 4), (1, 1, 1, 1), (3600, -900, 2.1e11, 0.5), (0.1, 0.7, 1 / 3, 2)])
+def test_petsc_in_quadruple_precision_is_refused(write, values):
+    assert quadruple(4) == (2.125, 0)
+    with pytest.raises(InputError, match=r"quadruple precision.*-binary_write_double"):
+        read_matrix(write(petsc_bytes(values=[half for value in values for half in quadruple(value)])))
+
+
+@pytest.mark.parametrize("values", [(4, -1, -1, 4), (3600, -900, 2.125, 0.5), (0.1, 0.7, 1 / 3, 2)])
+def test_petsc_from_a_complex_build_is_not(write, values):
+    matrix = read_matrix(write(petsc_bytes(values=[part for value in values for part in (value, 0)])))
+    assert_array_equal(matrix.data, values)
+
+
+def test_an_ansys_full_file_is_told_how_to_export(write):
+    with pytest.raises(InputError, match=r"ANSYS.*\.full.*HBMAT"):
+        read_matrix(write(struct.pack("<4i", 100, -(2**31), 4, -1) + bytes(400)))

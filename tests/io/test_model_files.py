@@ -152,3 +152,11 @@ HUGE = "%%MatrixMarket matrix coordinate real general\n900000000 900000000 1\n1 
 def test_unclear_or_wrong_models_are_refused(read, arguments, message):
     with pytest.raises(InputError, match=message):
         read(**arguments)
+
+
+def test_a_sample_time_marks_a_discrete_model_unless_its_poles_sum_as_a_continuous_ones_do(read):
+    with pytest.raises(InputError, match=r"Ts is a sample time of 0\.01, so this is a discrete-time model"):
+        read({"A": np.diag([0.9, 0.5, -0.1, 0]), "B": B, "C": C, "Ts": 0.01})
+    assert "taken as continuous" in read({"A": -K, "B": B, "C": C, "Ts": 0.01}).notes[0]
+    assert "taken as continuous" in read({"A": K, "E": -M, "B": B, "C": C, "Ts": 0.01}).notes[0]
+    assert not read({"A": K, "B": B, "C": C, "Ts": 0}).notes

@@ -176,3 +176,55 @@ def test_bad_text_is_refused_with_its_line(write, text, message):
     path = write(text)
     with pytest.raises(InputError, match=f"^{re.escape(path)}.*{message}"):
         read_matrix(path)
+
+
+def test_harwell_boeing_with_a_blank_for_an_exponents_plus(write):
+    for text in HARWELL_BOEING, samples.ANSYS:
+        assert_array_equal(dense(read_matrix(write(text.replace("D+", "D ")))), STIFFNESS)
+
+
+@pytest.mark.parametrize(
+    ("kind", "numbers"),
+    [
+        ("FNN             2", "  1.0  0.0  0.0  2.0  0.0\n  3.0  0.0  0.0\n"),
+        ("MNN             2    3", "134\n142\n  1.0  2.0  3.0\n"),
+    ],
+)
+def test_harwell_boeing_loads_are_full_or_sparse_columns(write, kind, numbers):
+    title, cards, sizes, formats, rest = HARWELL_BOEING.split("\n", 4)
+    path = write("\n".join([title, cards[:-1] + "2", sizes, formats + "  (5F5.1)", kind, rest + numbers]))
+    assert_array_equal(dense(read_matrix(path)), STIFFNESS)
+    assert_array_equal(dense(read_matrix(f"{path}:load")), [[1, 0], [0, 3], [0, 0], [2, 0]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,load,remark\n0,1.5,start of the test run\n1,2.5,\n2,-3,2nd pulse\n",
+        "0,1.5,start of the test run\n1,2.5\n2,-3\n",
+        '0,1.5,"slowly, at first"\n1,2.5,up\n2,-3,down\n',
+        "0;1,5;Anlauf, kalt\n1;2,5;größer\n2;-3;\n",
+        "0\tstart here\t1.5\n1\tok\t2.5\n2\tok\t-3\n",
+        "first,0,1.5\nsecond,1,2.5\nthird,2,-3\n",
+        "0 1.5 case 1 of 3\n1 2.5\n2 -3 the end\n",
+    ],
+)
+def test_a_column_of_remarks_is_skipped_with_a_note(write, caplog, text):
+    assert_array_equal(read_matrix(write(text)), [[0, 1.5], [1, 2.5], [2, -3]])
+    assert "skipped as remarks" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0,1.5,up\n1,two,down\n2,3,up\n", "line 2: 'two' is not a number"),
+        ("0,1.5,7\n1,2.5,down\n2,3,up\n", "line 2: 'down' is not a number"),
+        ("0.5,5kN\n1,6kN\n", "'5kN' is not a number"),
+        ("0,#N/A\n1,#N/A\n", "not a number"),
+        ("0\t1,250.75\n1\t3.5\n", "line 1: .* without thousands separators"),
+        ("3.5\t0\n1,250.75\t1\n", "line 2: .* without thousands separators"),
+    ],
+)
+def test_a_mistyped_number_is_no_remark(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read_matrix(write(text))
