@@ -5,9 +5,10 @@
 # a folder in this checkout; nothing is installed into yours.
 #
 #   PMSROM_STACK   own      the petsc4py and slepc4py of $PYTHON
+#                  conda    conda-forge's, from environment.yml, by micromamba, mamba or conda
 #                  debian   those of Debian's packages (scripts/install_debian.sh)
 #                  binary   a third-party build from PyPI; "complex" is its complex twin
-#                  The default is the first of own, debian and binary that is there.
+#                  The default is the first of own, conda, debian and binary that is there.
 #   PYTHON         your interpreter (default: python3)
 #   MPIEXEC        the launcher of your own MPI, with any flags (default: mpiexec)
 #   PMSROM_VENV    where the environment goes (default: .venv-STACK)
@@ -17,6 +18,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 own_python=${PYTHON:-python3}
 debian_python=/usr/bin/python3
 advice="pmsrom needs PETSc and SLEPc for Python. Any one of these gives them:
+  - micromamba, mamba or conda on the PATH, for conda-forge's stack
   - on Linux x86-64 with glibc 2.34 or later, Python 3.12 or later with its venv module, for the binary stack
   - on Debian 12, sudo $root/scripts/install_debian.sh
   - your own mpi4py, petsc4py and slepc4py (3.18 or later, with MUMPS), with PYTHON naming their interpreter
@@ -33,6 +35,15 @@ is_at_least() {
 
 has_petsc() {
     is_at_least "$1" 11 && "$1" -c 'import mpi4py, petsc4py, slepc4py' 2>/dev/null
+}
+
+# A shell's own set-up often makes these functions, and exports only the program's path.
+find_conda() {
+    local candidate
+    for candidate in micromamba mamba conda "${MAMBA_EXE:-}" "${CONDA_EXE:-}"; do
+        type -P "$candidate" && return
+    done
+    return 1
 }
 
 # Oldest first: wheels for a new Python come late.
@@ -60,7 +71,22 @@ inherit_environment() {
             >"$(echo "$venv"/lib/python3*/site-packages)/inherited.pth"
         find "$prefix/lib" -mindepth 1 -maxdepth 1 ! -name 'python*' -exec ln -s {} "$venv/lib" \;
     fi
-    # petsc4py was compiled against this NumPy, so pip must not put another in front of it.
+    hold_numpy
+}
+
+conda_environment() {
+    local log status=0
+    rm -rf "$venv"
+    log=$(CONDA_CHANNELS=conda-forge CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true \
+        "$base" env create --quiet --prefix "$venv" --file "$root/environment.yml" 2>&1 </dev/null) || status=$?
+    mkdir -p "$venv" && touch "$venv/pmsrom-stamp"
+    [ "$status" = 0 ] || fail "$(tail -n 20 <<<"$log")" "" \
+        "$base could not install conda-forge's stack. PMSROM_STACK=debian or binary takes another."
+    hold_numpy
+}
+
+# petsc4py was compiled against this NumPy, so pip must not put another in front of it.
+hold_numpy() {
     "$venv/bin/python" -m pip list --format=freeze | grep -iE '^(numpy|scipy)==' >"$venv/constraints.txt" || true
 }
 
@@ -78,6 +104,7 @@ build_environment() {
     fi
     case $stack in
     own | debian) inherit_environment ;;
+    conda) conda_environment ;;
     *) new_environment ;;
     esac
     "$venv/bin/python" -m pip install --quiet --constraint "$venv/constraints.txt" --editable "${root}[$extras]" \
@@ -94,6 +121,7 @@ stack=${PMSROM_STACK:-}
 if [ -z "$stack" ]; then
     stack=binary
     has_petsc "$debian_python" && stack=debian
+    find_conda >/dev/null && stack=conda
     has_petsc "$own_python" && stack=own
 fi
 
@@ -102,6 +130,9 @@ case $stack in
 own)
     has_petsc "$own_python" || fail "$own_python is older than 3.11 or lacks mpi4py, petsc4py or slepc4py." "$advice"
     base=$own_python
+    ;;
+conda)
+    base=$(find_conda) || fail "Found none of micromamba, mamba and conda." "$advice"
     ;;
 debian)
     has_petsc "$debian_python" || fail "Debian's stack is not installed. Run sudo $root/scripts/install_debian.sh"
@@ -113,13 +144,13 @@ binary | complex)
     extras+=,binary
     [ "$stack" = binary ] || extras+=-complex
     ;;
-*) fail "PMSROM_STACK is '$stack', but must be own, debian, binary or complex." ;;
+*) fail "PMSROM_STACK is '$stack', but must be own, conda, debian, binary or complex." ;;
 esac
 
-base=$("$base" -c 'import sys; print(sys.executable)')
+[ "$stack" = conda ] || base=$("$base" -c 'import sys; print(sys.executable)')
 venv=${PMSROM_VENV:-$root/.venv-$stack}
 [[ $venv = /* ]] || venv=$PWD/$venv
-stamp="$stack $base $root $(cksum <"$root/pyproject.toml")"
+stamp="$stack $base $root $(cat "$root"/{pyproject.toml,environment.yml} | cksum)"
 if [ "$(cat "$venv/pmsrom-stamp" 2>/dev/null)" != "$stamp" ]; then
     build_environment
     echo "$stamp" >"$venv/pmsrom-stamp"
@@ -128,6 +159,7 @@ fi
 # mpiexec must belong to the MPI that mpi4py loads, whatever else is on the PATH.
 case $stack in
 own) [[ $base = /usr/bin/* ]] || PATH=$(dirname "$base"):$PATH ;;
+conda) export CONDA_PREFIX=$venv ;;
 debian) ln -sf /usr/bin/mpiexec.openmpi "$venv/bin/mpiexec" ;;
 esac
 export PATH=$venv/bin:$PATH VIRTUAL_ENV=$venv MPIEXEC=${MPIEXEC:-mpiexec}
@@ -137,5 +169,7 @@ $MPIEXEC -n 2 python -c 'from mpi4py import MPI; from slepc4py import SLEPc; ass
     </dev/null || fail "'$MPIEXEC -n 2' does not start one PETSc job of two ranks with the $stack stack." \
     "Set MPIEXEC to the launcher of the MPI that mpi4py uses, or try PMSROM_STACK=binary."
 
-[ $# -gt 0 ] || echo "The $stack stack is ready. To use it: source $venv/bin/activate"
+activate="source $venv/bin/activate"
+[ "$stack" != conda ] || activate="${base##*/} activate $venv"
+[ $# -gt 0 ] || echo "The $stack stack is ready. To use it: $activate"
 exec "$@"
