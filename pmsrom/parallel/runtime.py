@@ -23,8 +23,8 @@ def _modules() -> dict[str, Any]:
         import slepc4py.SLEPc
     except ImportError as cause:
         raise DependencyError(
-            f"this needs mpi4py, petsc4py and slepc4py ({cause}). Use your cluster's or your distribution's builds, "
-            "or install pmsrom with the extra [binary] (Linux x86-64, Python 3.12 or later) or [petsc]"
+            f"this needs mpi4py, petsc4py and slepc4py ({cause}). Take them from your cluster, conda-forge or your "
+            "distribution, or install pmsrom with the extra [binary] (Linux x86-64, Python 3.12 or later) or [petsc]"
         ) from None
     return {"MPI": mpi4py.MPI, "PETSc": petsc4py.PETSc, "SLEPc": slepc4py.SLEPc}
 
