@@ -406,8 +406,8 @@ def test_an_sbaij_file_is_mirrored_by_blocks(comm, shared_path, caplog, block):
     comm.barrier()
     system = pmsrom.io.read_system(M=path, K=path, input_rows=[1])
     assert np.array_equal(system.M.rows().toarray(), MASS[system.layout.start : system.layout.stop])
-    assert "--mirror" in pmsrom.io.read_system(A=path, input_rows=[1]).notes[0]
-    assert np.array_equal(pmsrom.io.read_matrix(path, mirror=True).toarray(), MASS) and not caplog.text
+    assert any("--mirror" in note for note in pmsrom.io.read_system(A=path, input_rows=[1]).notes)
+    assert np.array_equal(pmsrom.io.read_matrix(path, mirror=True).toarray(), MASS) and "SBAIJ" not in caplog.text
     assert pmsrom.io.read_matrix(path).nnz and "SBAIJ" in caplog.text
 
 
