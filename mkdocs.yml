@@ -11,8 +11,8 @@ extra_css: [manual.css]
 
 nav:
   - Home: index.md
-  - Getting started: [install.md, tutorial.md, choosing.md, report.md]
-  - Using it: [fenicsx.md, petsc.md, files.md, command.md]
+  - Getting started: [install.md, tutorial.md, bracket.md, choosing.md, report.md]
+  - Using it: [structures.md, preserving.md, fenicsx.md, petsc.md, files.md, command.md]
   - Methods and results: [method.md, spectrum.md, catalogue.md, paper.md, benchmarks.md]
   - Reference:
       - reference/index.md

@@ -58,6 +58,17 @@ def elastic_block(cells: int, order: int, top: float, free: bool = False, damped
     return _reduce(damped_block(cells) if damped else examples.elastic_block(cells, free=free), order, band=(0, top))
 
 
+def classical_block(cells: int, order: int, top: float, kind: str) -> Reduced:
+    """The clamped block with a damping ratio of 1% at `top`, stated in the way that `kind` names. On one rank."""
+    block, b = examples.elastic_block(cells, free=False), 0.02 / top
+    stated = {"rayleigh": (0, b), "damping_ratio": 0.01, "damping": b * block.K.mat}
+    arguments = {kind: stated[kind]} if kind in stated else {}
+    system = pmsrom.SecondOrderSystem(block.M, block.K, block.B, block.Ct.gather().T, **arguments)
+    rom = pmsrom.reduce(system, order, band=(0, top))
+    figures = {"error": rom.error, "factorisations": rom.certificate.factorisations}
+    return Reduced(rom.A, rom.B, rom.C, rom.D, rom.certificate.seconds["total"], figures)
+
+
 def damped_block(cells: int) -> pmsrom.SecondOrderSystem:
     """The clamped block, with three dashpots to the ground. On one rank."""
     block = examples.elastic_block(cells, free=False)

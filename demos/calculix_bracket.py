@@ -57,6 +57,7 @@ def calculix(job: Path, model: str, step: str) -> str:
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--fine", type=int, default=2, help="cells through the thickness (%(default)s)")
 parser.add_argument("--output", type=Path, default=Path(__file__).parent / "output", help="folder for the results")
+parser.add_argument("--export", action="store_true", help="only write the matrices")
 options, first = parser.parse_args(), MPI.COMM_WORLD.rank == 0
 if not shutil.which("ccx"):
     sys.exit("This demo needs CalculiX: apt install calculix-ccx, or conda install calculix.")
@@ -66,6 +67,10 @@ if first:
     folder.mkdir(parents=True, exist_ok=True)
     # This step writes bracket.sti, bracket.mas and bracket.dof, and solves nothing.
     calculix(folder / "bracket", model, "*FREQUENCY, SOLVER=MATRIXSTORAGE\n1")
+    print(f"Wrote bracket.mas, bracket.sti and bracket.dof. Node {tip} is a corner of the tip.")
+if options.export:
+    sys.exit()
+if first:
     table = calculix(folder / "bracket_modes", model, f"*FREQUENCY\n{MODES + 1}, 1e-10")
     static = calculix(folder / "bracket_static", model, f"*STATIC\n*CLOAD\n{tip}, 3, {FORCE}\n*NODE PRINT, NSET=TIP\nU")
     rows = re.findall(r"^ +\d+ +\S+E\S+ +\S+ +(\S+)", table, re.MULTILINE)[: MODES + 1]

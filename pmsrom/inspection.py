@@ -23,8 +23,11 @@ from pmsrom.spectrum.axis import AxisSolver
 from pmsrom.spectrum.band import band_spectrum
 from pmsrom.spectrum.separation import Separation
 from pmsrom.systems import System
+from pmsrom.systems.damping import ClassicalDamping
 from pmsrom.systems.pencil import Pencil
+from pmsrom.systems.ratio import require_symmetric
 from pmsrom.systems.shifted import ShiftedSolver
+from pmsrom.systems.stand_in import without_accelerations
 from pmsrom.systems.swap import swap_notes
 
 # The core of a rough model of this order shows the lowest modes.
@@ -149,10 +152,20 @@ def inspect(
     system, prefix = as_system(system), f"{options_prefix}pmsrom_"
     goal = agreed(system.comm, lambda: checked_goal(ORDER, TOL, band, None, axis_tol, zero_tol, True))
     with resource_limits(system.comm):
-        pencil = Pencil(system, prefix, goal.band[1] if goal.band else None, tidy=True)
+        ratio, plain = getattr(system, "damping_ratio", None), without_accelerations(system)[0]
+        pencil = Pencil(plain, prefix, goal.band[1] if goal.band else None, tidy=True)
+        if ratio:
+            require_symmetric(pencil)
         pencil.notes += swap_notes(pencil, goal.band, is_large(pencil))
         with ShiftedSolver(pencil, checked_solver(solver), f"{prefix}shift_", Clock()) as shifted:
-            return (_in_band if goal.band else _at_ports)(shifted, goal)
+            found = (_in_band if goal.band else _at_ports)(shifted, goal)
+    found = replace(found, outputs=system.size if system.Ct is None else system.Ct.shape[1])
+    if not ratio:
+        return found
+    note = f"The poles are those of the undamped modes, with the damping ratio {ratio:g}."
+    decaying = ClassicalDamping(ratio).poles(found.undamped)
+    decaying = np.c_[decaying, decaying.conj()].ravel()
+    return replace(found, undamped=np.zeros(0), decaying=decaying, notes=(*found.notes, note))
 
 
 def _at_ports(solver: ShiftedSolver, goal: Goal) -> Inspection:
@@ -197,7 +210,7 @@ def _inspection(space: Space, parts: Parts | None, near_zero: Array, notes: tupl
     """Of the converged poles among `parts`."""
     pencil, system = space.pencil, space.pencil.system
     names = ("K", "damping", "M") if pencil.degree == 2 else ("A", "E")
-    present = [term.power for term in pencil.terms if getattr(system, names[term.power]) is not None]
+    present = [term.power for term in pencil.terms if pencil.degree == 2 or getattr(system, names[term.power])]
     poles = decaying = unstable = np.zeros(0, complex)
     undamped = np.zeros(0)
     if parts:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import re
 import sys
 from typing import Any
 
@@ -11,6 +12,7 @@ import scipy.sparse as sp
 from pmsrom.errors import DependencyError, InputError
 from pmsrom.model import ReducedModel
 from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
+from pmsrom.systems.names import distinct
 
 __all__ = ["as_system", "to_control", "to_pymor", "to_scipy"]
 
@@ -39,13 +41,16 @@ def to_control(rom: ReducedModel) -> Any:
         rom: The reduced model.
 
     Returns:
-        A continuous `control.StateSpace`. It has no place for the initial state, so pass `rom.x0` to its responses.
+        A continuous `control.StateSpace` with the model's names, in which "_" replaces the "." that python-control
+        reserves. It has no place for the initial state, so pass `rom.x0` to its responses.
 
     Raises:
         InputError: The model has no inputs or no outputs.
         DependencyError: python-control is not installed.
     """
-    return _require("control").ss(*_matrices(rom), dt=0)
+    named = {"inputs": rom.input_names, "outputs": rom.output_names}
+    labels = {kind: distinct(name.replace(".", "_") for name in names) for kind, names in named.items() if names}
+    return _require("control").ss(*_matrices(rom), dt=0, **labels)
 
 
 def to_pymor(rom: ReducedModel) -> Any:
@@ -105,7 +110,13 @@ def as_system(model: Any, comm: Any = None) -> FirstOrderSystem | SecondOrderSys
         space = convert(model)
     except (ValueError, NotImplementedError) as error:
         raise InputError(f"the transfer function has no state-space form: {error}") from error
-    return FirstOrderSystem(space.A, space.B, space.C, D=space.D, comm=comm)
+    inputs, outputs = (_given(getattr(model, f"{kind}_labels", [])) for kind in ("input", "output"))
+    return FirstOrderSystem(space.A, space.B, space.C, D=space.D, comm=comm, input_names=inputs, output_names=outputs)
+
+
+def _given(labels: list[str]) -> list[str] | None:
+    """python-control's labels, unless it made them up."""
+    return None if all(re.fullmatch(r"[uy]\[\d+\]|\s*", label) for label in labels) else labels
 
 
 def _from_pymor(model: Any, comm: Any) -> FirstOrderSystem | SecondOrderSystem:

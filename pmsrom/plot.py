@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,9 @@ from pmsrom.atomic import replacing
 from pmsrom.errors import DependencyError, InputError
 from pmsrom.linalg.arrays import Array
 from pmsrom.model import ReducedModel
-from pmsrom.model.simulation import Run
+from pmsrom.model.reduced import port_names
+from pmsrom.model.simulation import Run, duration
+from pmsrom.systems.names import printable
 from pmsrom.verification import Verification
 
 __all__ = ["energy", "errors", "overview", "poles", "response", "save", "simulation"]
@@ -34,6 +37,8 @@ PARTS = {
 SAMPLES = 1500
 # Decades shown below the largest value of a curve that may fall to zero.
 DEPTH = 12
+# An output and an input, by index.
+Channel = tuple[int, ...]
 
 
 def response(
@@ -41,16 +46,16 @@ def response(
     verification: Verification | None = None,
     *,
     band: tuple[float, float] | None = None,
-    hz: bool = False,
+    hz: bool | None = None,
     figure: Any = None,
 ) -> Any:
-    """Draw the size of the frequency response.
+    """Draw the size and the phase of the frequency response.
 
     Args:
         rom: The reduced model.
         verification: The result of `pmsrom.verify`, which adds the full model's samples and a panel with the error.
         band: (low, high) in rad/s, by default where the model holds.
-        hz: Show frequencies in Hz.
+        hz: Show frequencies in Hz, by default for a structure.
         figure: The figure or subfigure to draw in, by default a new one.
 
     Returns:
@@ -60,18 +65,22 @@ def response(
         InputError: `band` does not have 0 <= low < high.
         DependencyError: matplotlib is not installed.
     """
-    figure, unit = _figure(figure, 7, 6.5 if verification else 4.5), math.tau if hz else 1.0
-    panels = figure.subplots(2, sharex=True, height_ratios=(2, 1)) if verification else [figure.subplots()]
-    top, (omega, scale) = panels[0], _frequencies(rom, verification, band)
-    drawn, subject = _as_drawn(rom)
-    separate = len(rom.C) * drawn.B.shape[1] <= len(COLOURS)
-    curves = _sizes(drawn.frequency_response(omega), separate)
+    figure, (unit, unit_name) = _figure(figure, 7, 8 if verification else 6), _unit(rom, hz)
+    rows = figure.add_gridspec(3 if verification else 2, height_ratios=(2, 1, 1)[: 3 if verification else 2])
+    top = figure.add_subplot(rows[0])
+    # Programs find the error's panel second among the figure's axes.
+    *others, phase = (figure.add_subplot(rows[row], sharex=top) for row in range(rows.nrows - 1, 0, -1))
+    (omega, scale), (drawn, subject) = _frequencies(rom, verification, band), _as_drawn(rom)
+    ports = list(np.ndindex(len(rom.C), drawn.B.shape[1]))
+    channels = _channels(rom, ports) if len(ports) <= len(COLOURS) else None
+    curves = _sizes(drawn.frequency_response(omega), channels)
     _draw_curves(top, omega / unit, curves)
     if verification:
-        for samples, colour in zip(_sizes(verification.full, separate).values(), COLOURS):
+        for samples, colour in zip(_sizes(verification.full, channels).values(), COLOURS):
             top.plot(verification.frequencies / unit, samples, "o", color=colour, fillstyle="none")
         top.plot([], [], "o", color="black", fillstyle="none", label="samples of the full model")
-        _true_error(panels[1], verification, unit)
+        _true_error(others[0], verification, unit)
+    _draw_phases(phase, rom, channels or _channels(rom, _strongest(rom, omega)), omega, verification, unit)
     top.set(xscale=scale, xlim=omega[[0, -1]] / unit)
     if rom.certificate and (held := rom.certificate.band):
         spans = [span for span in ((omega[0], held[0]), (held[1], omega[-1])) if span[0] < span[1]]
@@ -79,15 +88,23 @@ def response(
             top.axvspan(*np.divide(span, unit), color="0.92", label=None if index else "outside the model's band")
     _logarithmic(top, np.concatenate(list(curves.values())))
     _finish(top, f"{subject} of the reduced model (order {rom.order})", "", "magnitude")
-    panels[-1].set_xlabel(f"frequency ({'Hz' if hz else 'rad/s'})")
+    panels = [top, phase, *others]
+    panels[-1].set_xlabel(f"frequency ({unit_name})")
+    for axes in panels[:-1]:
+        axes.tick_params(labelbottom=False)
     return figure
 
 
-def _as_drawn(rom: ReducedModel) -> tuple[ReducedModel, str]:
-    """The model whose response on the axis is what `verify` measures, with no more outputs than carry its norm."""
+def _unit(rom: ReducedModel, hz: bool | None) -> tuple[float, str]:
+    hz = bool(rom.certificate and rom.certificate.hertz) if hz is None else hz
+    return (math.tau, "Hz") if hz else (1.0, "rad/s")
+
+
+def _as_drawn(rom: ReducedModel, rows: list[int] | None = None) -> tuple[ReducedModel, str]:
+    """The model whose response on the axis is what `verify` measures: for some `rows`, or as few as carry its norm."""
     B, D = (rom.B, rom.D) if rom.B.size else (rom.x0[:, None], np.zeros((len(rom.C), 1)))
-    readers = np.hstack([rom.C, D])
-    if len(readers) > max(len(COLOURS), readers.shape[1]):
+    readers = np.hstack([rom.C, D])[slice(None) if rows is None else rows]
+    if rows is None and len(readers) > max(len(COLOURS), readers.shape[1]):
         readers = np.linalg.qr(readers, mode="r")
     C, D = np.hsplit(readers, [rom.order])
     subject = "Frequency response" if rom.B.size else "Transform of the free response"
@@ -96,11 +113,51 @@ def _as_drawn(rom: ReducedModel) -> tuple[ReducedModel, str]:
     return ReducedModel(rom.A, B, C, D, sizes=rom.sizes), subject
 
 
-def _sizes(values: Array, separate: bool) -> dict[str, Array]:
+def _labels(rom: ReducedModel) -> tuple[list[str], list[str]]:
+    """The ports' names as matplotlib needs them: it reads $ as mathematics, and hides a label that starts with _."""
+    inputs, outputs = (
+        [" " * name.startswith("_") + printable(name).replace("$", r"\$") for name in names]
+        for names in port_names(rom, ("input ", "output "))
+    )
+    return inputs, outputs
+
+
+def _channels(rom: ReducedModel, ports: Sequence[Channel]) -> dict[str, Channel]:
+    inputs, outputs = _labels(rom)
+    return {f"{inputs[j] if inputs else 'input 1'} to {outputs[i]}": (i, j) for i, j in ports}
+
+
+def _strongest(rom: ReducedModel, omega: Array) -> list[Channel]:
+    """The output and the input with the largest gain in the middle of the range."""
+    gains = abs(_as_drawn(rom, list(range(len(rom.C))))[0].frequency_response(omega[len(omega) // 2])[0])
+    return [divmod(int(np.nan_to_num(gains).argmax()), gains.shape[1])] if gains.size else []
+
+
+def _sizes(values: Array, channels: dict[str, Channel] | None) -> dict[str, Array]:
     values = np.where(np.isfinite(values).all(axis=(1, 2), keepdims=True), values, 0)
-    if separate:
-        return {f"input {j + 1} to output {i + 1}": abs(values[:, i, j]) for i, j in np.ndindex(values.shape[1:])}
-    return {"largest gain over all inputs and outputs": np.linalg.norm(values, 2, axis=(1, 2))}
+    if channels is None:
+        return {"largest gain over all inputs and outputs": np.linalg.norm(values, 2, axis=(1, 2))}
+    return {name: abs(values[:, i, j]) for name, (i, j) in channels.items()}
+
+
+def _draw_phases(
+    axes: Any, rom: ReducedModel, channels: dict[str, Channel], omega: Array, samples: Verification | None, unit: float
+) -> None:
+    """In degrees from -270 to 90, so that a spring's 0 and a mass's -180 lie clear of the cut."""
+
+    def degrees(values: Array) -> Array:
+        return np.asarray(np.angle(1j * values, deg=True) - 90)
+
+    values = _as_drawn(rom, [i for i, _ in channels.values()])[0].frequency_response(omega)
+    curves = {name: degrees(values[:, row, j]) for row, (name, (_, j)) in enumerate(channels.items())}
+    for curve in curves.values():
+        curve[1:][abs(np.diff(curve)) > 270] = np.nan
+    _draw_curves(axes, omega / unit, {f"phase of {name}": curve for name, curve in curves.items()})
+    for (i, j), colour in zip(channels.values() if samples else (), COLOURS):
+        assert samples is not None
+        axes.plot(samples.frequencies / unit, degrees(samples.full[:, i, j]), "o", color=colour, fillstyle="none")
+    axes.set(ylim=(-285, 105), yticks=range(-270, 91, 90))
+    _finish(axes, "", "", "phase (degrees)", legend=len(channels) == 1 < rom.D.size)
 
 
 def _frequencies(
@@ -139,12 +196,12 @@ def _true_error(axes: Any, verification: Verification, unit: float) -> None:
     _finish(axes, "", "", "relative error")
 
 
-def poles(rom: ReducedModel, *, hz: bool = False, figure: Any = None) -> Any:
+def poles(rom: ReducedModel, *, hz: bool | None = None, figure: Any = None) -> Any:
     """Draw the poles, coloured by part. An axis that spans decades is logarithmic on both sides of zero.
 
     Args:
         rom: The reduced model.
-        hz: Show imaginary parts in Hz.
+        hz: Show imaginary parts in Hz, by default for a structure.
         figure: The figure or subfigure to draw in, by default a new one.
 
     Returns:
@@ -153,7 +210,7 @@ def poles(rom: ReducedModel, *, hz: bool = False, figure: Any = None) -> Any:
     Raises:
         DependencyError: matplotlib is not installed.
     """
-    figure, unit = _figure(figure, 7, 4.5), math.tau if hz else 1.0
+    figure, (unit, unit_name) = _figure(figure, 7, 4.5), _unit(rom, hz)
     axes = figure.subplots()
     axes.axvline(0, color="0.6", linewidth=0.8)
     for name, values in rom.part_poles.items():
@@ -171,7 +228,7 @@ def poles(rom: ReducedModel, *, hz: bool = False, figure: Any = None) -> Any:
             getattr(axes, f"set_{axis}ticks")(np.r_[-decades[::-1], 0, decades])
             reach = 2 * max(decades[0] / 4, values.max()), 2 * min(-decades[0] / 4, values.min())
             getattr(axes, f"set_{axis}lim")(reach[::-1])
-    _finish(axes, "Poles", "real part (1 / time)", f"imaginary part ({'Hz' if hz else 'rad/s'})")
+    _finish(axes, "Poles", "real part (1 / time)", f"imaginary part ({unit_name})")
     return figure
 
 
@@ -194,7 +251,7 @@ def energy(rom: ReducedModel, run: Run | None = None, *, figure: Any = None) -> 
         start, title = rom.x0, "Energy from the initial state"
         if not start.any() and rom.B.any():
             channel = int(rom.B.any(axis=0).argmax())
-            start, title = rom.B[:, channel], f"Energy after an impulse at input {channel + 1}"
+            start, title = rom.B[:, channel], f"Energy after an impulse at {_labels(rom)[0][channel]}"
         run = rom.simulate(np.linspace(0, duration(rom), SAMPLES), x0=start)
     axes = figure.subplots()
     axes.plot(run.times, run.energy, color="0.8", linewidth=5, label="total")
@@ -212,16 +269,6 @@ def energy(rom: ReducedModel, run: Run | None = None, *, figure: Any = None) -> 
         _logarithmic(axes, np.concatenate(curves))
     _finish(axes, title, "time", "energy")
     return figure
-
-
-def duration(rom: ReducedModel) -> float:
-    """A time in which the slowest motion shows: three of its time constants, or ten of its periods."""
-    if rom.certificate and rom.certificate.horizon:
-        return rom.certificate.horizon
-    found = rom.poles[rom.poles != 0]
-    rates = np.maximum(abs(found.real) / 3, abs(found.imag) / (10 * math.tau))
-    # Nothing may overflow.
-    return 1 / max(rates.min(), found.real.max() / 10) if len(found) else 1.0
 
 
 def simulation(rom: ReducedModel, run: Run, *, figure: Any = None) -> Any:
@@ -245,7 +292,7 @@ def simulation(rom: ReducedModel, run: Run, *, figure: Any = None) -> Any:
     if run.outputs.shape[1] > len(COLOURS):
         curves = {f"norm of the {run.outputs.shape[1]} outputs": np.linalg.norm(run.outputs, axis=1)}
     else:
-        curves = {f"output {index}": curve for index, curve in enumerate(run.outputs.T, 1)}
+        curves = dict(zip(_labels(rom)[1], run.outputs.T))
     _draw_curves(axes, run.times, curves)
     _finish(axes, "Outputs", "time", "output")
     return figure
@@ -285,7 +332,7 @@ def overview(
     verification: Verification | None = None,
     *,
     band: tuple[float, float] | None = None,
-    hz: bool = False,
+    hz: bool | None = None,
     figure: Any = None,
 ) -> Any:
     """Draw the response, the poles, the energy and any error estimates on one page.
@@ -294,7 +341,7 @@ def overview(
         rom: The reduced model.
         verification: As for `response`.
         band: As for `response`.
-        hz: Show frequencies in Hz.
+        hz: Show frequencies in Hz, by default for a structure.
         figure: The figure or subfigure to draw in, by default a new one.
 
     Returns:
@@ -304,8 +351,8 @@ def overview(
         InputError: `band` does not have 0 <= low < high.
         DependencyError: matplotlib is not installed.
     """
-    figure = _figure(figure, 13, 10 if verification else 8.5)
-    upper, lower = figure.subfigures(2, height_ratios=(3, 2) if verification else (1, 1))
+    figure = _figure(figure, 13, 11.5 if verification else 10)
+    upper, lower = figure.subfigures(2, height_ratios=(2, 1) if verification else (3, 2))
     response(rom, verification, band=band, hz=hz, figure=upper)
     panels = lower.subfigures(1, 3 if rom.errors else 2)
     poles(rom, hz=hz, figure=panels[0])
@@ -363,8 +410,9 @@ def _logarithmic(axes: Any, values: Array, depth: int = DEPTH) -> None:
         axes.set_ylim(max(values.min(), values.max() / 10.0**depth) / 4, 4 * values.max())
 
 
-def _finish(axes: Any, title: str, horizontal: str, vertical: str) -> None:
+def _finish(axes: Any, title: str, horizontal: str, vertical: str, legend: bool = True) -> None:
     axes.set(title=title, xlabel=horizontal, ylabel=vertical)
     axes.grid(color="0.9")
     axes.set_axisbelow(True)
-    axes.legend(fontsize="small", loc="best")
+    if legend:
+        axes.legend(fontsize="small", loc="best")

@@ -30,6 +30,8 @@ FURTHER_DECADES = (8, 10, 12, 14, 16)
 ABOVE_ROUNDING = 100
 # The iterative solves' tolerance. Errors below it raise no warning.
 NEGLIGIBLE = 1e-10
+# Nor do those below this, where a damping ratio enters the full solves by a quadrature.
+QUADRATURE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,7 @@ class Verification:
         estimate: The model's own estimate of its error, if it has one.
         low: The same for the static response and the decades below the slowest pole, where those were checked.
         hertz: Whether the report gives frequencies in Hz too.
+        resolution: Errors below this may be those of the full solves.
     """
 
     frequencies: Array
@@ -58,6 +61,7 @@ class Verification:
     estimate: float | None
     low: Verification | None = None
     hertz: bool = False
+    resolution: float = NEGLIGIBLE
 
     @property
     def error(self) -> float:
@@ -80,8 +84,14 @@ class Verification:
                 ("upper range", f"{self.errors.max():.1e} from {rates(self.frequencies.min(), self.hertz, 4)} up")
             )
         if self.estimate is not None:
-            warning = "; the true error is FAR ABOVE it" if self.error > max(10 * self.estimate, NEGLIGIBLE) else ""
+            warning = (
+                "; the true error is FAR ABOVE it" if self.error > max(10 * self.estimate, self.resolution) else ""
+            )
             rows.append(("estimate", f"{self.estimate:.1e}{warning}"))
+        if self.resolution > NEGLIGIBLE:
+            rows.append(
+                ("damping", f"the ratio enters the full solves by a quadrature, which resolves {self.resolution:.0e}")
+            )
         return table(
             f"Verified by full solves at {len(omega)} frequencies {span(omega.min(), omega.max(), self.hertz, 4)}",
             [rows],
@@ -97,6 +107,8 @@ def verify(
     options_prefix: str = "",
 ) -> Verification:
     """Compare `rom` with `system` by solving the full model. Collective.
+
+    A `damping_ratio` has no sparse matrix. It enters exactly, up to a quadrature of about 40 real factorisations.
 
     Args:
         system: The full model, of any kind that `reduce` takes.
@@ -137,7 +149,8 @@ def verify(
     elif measure == "peak":
         scale = np.maximum(scale, _decaying_peak(rom, B, D, omega))
     errors, hertz = sizes(full - reduced) / np.maximum(scale, 1e-300), bool(certificate and certificate.hertz)
-    found = Verification(omega, full, reduced, errors, measure, rom.error, hertz=hertz)
+    resolution = QUADRATURE if getattr(system, "damping_ratio", None) else NEGLIGIBLE
+    found = Verification(omega, full, reduced, errors, measure, rom.error, hertz=hertz, resolution=resolution)
     if not len(lower):
         return found
     precision = (certificate and certificate.precision) or EPS

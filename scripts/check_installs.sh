@@ -41,6 +41,7 @@ wheel=$(echo "$scratch"/dist/pmsrom-*.whl)
     enter plain "$wheel"
     pmsrom simulate ../wheel/rom.npz --step 1 --until 1 -o step.csv --plot step.png
     pmsrom export ../wheel/rom.npz -o rom.mat
+    pmsrom export ../wheel/rom.npz -o rom.fmu
     python - <<'PYTHON'
 from importlib.resources import files
 from importlib.util import find_spec

@@ -1,6 +1,7 @@
 """The manual's Python blocks run, and its links lead somewhere."""
 
 import re
+import shutil
 import sys
 import textwrap
 from pathlib import Path
@@ -28,6 +29,16 @@ def page_name(page):
     return str(page.relative_to(ROOT))
 
 
+def run_commands(page, run, folder):
+    """A page's shell blocks, which start from a checkout's demo."""
+    if not shutil.which("ccx"):
+        pytest.skip("needs CalculiX")
+    (folder / "demos").symlink_to(ROOT / "demos")
+    commands = "".join(block["code"] for block in FENCED.finditer(page.read_text()) if block["language"] == "sh")
+    result = run(["bash", "-ec", commands], cwd=folder)
+    assert result.returncode == 0, result.stderr
+
+
 def test_only_python_blocks_are_taken_and_keep_their_lines():
     text = "Title\n```python\na = 1\n```\n```sh\nls\n```\n- item\n  ```python\n  b = a\n  ```\n"
     assert python_of(text).split("\n") == ["", "", "a = 1", "", "", "", "", "", "", "b = a", ""]
@@ -36,6 +47,8 @@ def test_only_python_blocks_are_taken_and_keep_their_lines():
 @pytest.mark.parametrize("page", [page for page in PAGES if python_of(page.read_text())], ids=page_name)
 def test_python_blocks_run(page, run, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
+    if page.name == "bracket.md":
+        run_commands(page, run, tmp_path)
     script = tmp_path / f"{page.stem}_md.py"
     script.write_text(python_of(page.read_text()))
     result = run([sys.executable, script], cwd=tmp_path)

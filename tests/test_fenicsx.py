@@ -362,3 +362,21 @@ except pmsrom.DependencyError as error:
 """
     done = run([sys.executable, "-c", program])
     assert "needs DOLFINx" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("as_function", [False, True])
+def test_a_shaken_rod_has_the_closed_form(comm, as_function):
+    space = fenicsx.function_space(mesh.create_unit_interval(comm, 400), "Lagrange", 2)
+    motion = interpolant(space, lambda x: 1 + 0 * x[0]) if as_function else (1,)
+    stated = {"acceleration_outputs": [Point(1.0)], "base_motion": [motion], "output_names": ["tip"]}
+    system = fenicsx.second_order_system(*laplace(space), bcs=[clamp(space, left)], rayleigh=(0, 0.01), **stated)
+    rom, omega = pmsrom.reduce(system, 20, band=(0, 9)), np.linspace(0.1, 9, 30)
+    assert np.allclose(rom.frequency_response(omega).ravel(), 1 / np.cos(omega / np.sqrt(1 + 0.01j * omega)), rtol=1e-5)
+    assert np.allclose(rom.modes.effective_mass[:3, 0], 8 / (np.pi * np.array([1, 3, 5])) ** 2, rtol=1e-4)
+    assert rom.output_names == ["tip"]
+
+
+def test_a_base_motion_must_fit_the_space(comm):
+    for space, message in ((square(comm), "2 components"), (taylor_hood(comm), "must be a Function")):
+        with pytest.raises(pmsrom.InputError, match=message):
+            fenicsx.second_order_system(*laplace(space), base_motion=(0, 0, 1))

@@ -80,3 +80,11 @@ def test_a_model_of_one_pole_is_drawn_and_saved(tmp_path, pole):
     with pytest.raises(pmsrom.InputError, match="what kind of picture"):
         plot.save(figure, tmp_path / "rom.doc")
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_a_structure_is_drawn_in_hertz_with_its_phase():
+    rom = pmsrom.reduce(pmsrom.SecondOrderSystem(1, 4, [1], [1], damping_ratio=0.1), 2)
+    hertz, degrees = lines(figure := plot.response(rom))["phase of input 1 to output 1"]
+    omega = 2 * np.pi * hertz
+    assert_allclose(degrees, -np.degrees(np.arctan2(0.4 * omega, 4 - omega**2)), atol=1e-9)
+    assert [one.axes[-1].get_xlabel()[11:-1] for one in (figure, plot.response(rom, hz=False))] == ["Hz", "rad/s"]

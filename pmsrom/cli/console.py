@@ -18,7 +18,9 @@ from pmsrom.model import ReducedModel
 from pmsrom.verification import Verification
 
 # The library's messages name its keywords, and a user of the command needs the flags.
-KEYWORDS = re.compile(r"\b(keep_unstable)(?:=True)?|\b(axis_tol|zero_tol)\b=?|\b(order|tol|band|horizon|solver)=")
+KEYWORDS = re.compile(
+    r"\b(keep_unstable)(?:=True)?|\b(axis_tol|zero_tol|damping_ratio|input_names|output_names)\b=?|\b(order|tol|band|horizon|solver)="
+)
 
 
 @dataclass

@@ -12,6 +12,7 @@ from pmsrom.io.exporters import FORMATS, export
 
 EXAMPLES = """
   pmsrom export rom.npz -o rom.mat                    for MATLAB or Octave
+  pmsrom export rom.npz -o rom.fmu                    for Simulink, Modelica and test rigs
   pmsrom export rom.npz -o rom.mtx                    rom_A.mtx, rom_B.mtx and so on
   pmsrom export rom.npz -o rom.bin --format petsc64   A, B, C, D for MatLoad, then x0 for VecLoad"""
 
@@ -19,7 +20,7 @@ EXAMPLES = """
 def register(commands: Any) -> None:
     parser = add_command(commands, "export", "write a saved model for another program", EXAMPLES, run=run)
     add_saved_model(parser)
-    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="ending in .mat, .mtx or .petsc")
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="ending in .mat, .mtx, .petsc or .fmu")
     parser.add_argument("--format", choices=FORMATS, help="instead of the extension; match PETSc's build")
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import BooleanOptionalAction, Namespace
 from typing import Any
 
 import pmsrom
@@ -26,12 +26,13 @@ def register(commands: Any) -> None:
     kinds = ("all", "response", "poles", "energy", "errors")
     parser.add_argument("--kind", choices=kinds, default="all", help="the picture (default: all, on one page)")
     add_band(parser, "the frequencies of the response")
-    parser.add_argument("--hz", action="store_true", help="show frequencies in Hz, as --band-hz does")
+    meaning = "show frequencies in Hz (default: for a structure, and with --band-hz)"
+    parser.add_argument("--hz", action=BooleanOptionalAction, help=meaning)
 
 
 def run(options: Namespace, console: Console) -> None:
     check_outputs([options.output], [options.rom])
-    rom, hz = pmsrom.load(options.rom), options.hz or bool(options.band_hz)
+    rom, hz = pmsrom.load(options.rom), True if options.band_hz and options.hz is None else options.hz
     pictures = {
         "all": lambda: plot.overview(rom, band=band(options), hz=hz),
         "response": lambda: plot.response(rom, band=band(options), hz=hz),

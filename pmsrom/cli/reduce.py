@@ -13,6 +13,7 @@ from pmsrom.cli.arguments import add_band, add_command, add_decisions, band, che
 from pmsrom.cli.console import Console
 from pmsrom.errors import ComputationError, Error, InputError
 from pmsrom.io.distributed import load_system
+from pmsrom.krylov.options import PROPERTIES
 from pmsrom.parallel.collective import on_root
 
 EXAMPLES = """
@@ -20,6 +21,8 @@ EXAMPLES = """
   pmsrom reduce model.mat --tol 1e-6 --verify --plot rom.png
   pmsrom reduce --mass job.mas --stiffness job.sti --input-rows 844:2 --output-rows 17:3 \\
       --order 40 --band-hz 0 300
+  pmsrom reduce --mass job.mas --stiffness job.sti --base-motion Z --acceleration-rows 17:3 \\
+      --damping-ratio 0.02 --order 40 --band-hz 0 2000
   pmsrom reduce -A all.mat:plant.a -B all.mat:plant.b -C sensors.csv --order 20
   pmsrom reduce model.mat --order 40 -pmsrom_shift_ksp_monitor -log_view
 
@@ -37,6 +40,10 @@ def register(commands: Any) -> None:
     add_band(group, "the frequencies that matter")
     group.add_argument("--horizon", type=positive, metavar="T", help="be accurate for the times from 0 to T")
     group.add_argument("--keep-unstable", action="store_true", help="keep unstable poles whole instead of failing")
+    meaning = "keep the static gain, the second-order form or passivity, at every order"
+    group.add_argument(
+        "--preserve", nargs="+", action="extend", default=[], type=_property, choices=PROPERTIES, help=meaning
+    )
     add_decisions(group)
     group = parser.add_argument_group("results")
     group.add_argument("-o", "--output", default="rom.npz", metavar="FILE", help="the saved model (default: rom.npz)")
@@ -45,12 +52,16 @@ def register(commands: Any) -> None:
     sources.add_sources(parser)
 
 
+def _property(word: str) -> str:
+    return word.replace("-", "_")
+
+
 def check(options: Namespace) -> None:
     sources.request(options)
     band(options)
     if options.order is None and options.tol is None:
         raise InputError("give --order K, --tol TOL or both")
-    if options.output.lower().endswith((".mat", ".mtx", ".petsc")):
+    if options.output.lower().endswith((".mat", ".mtx", ".petsc", ".fmu")):
         raise InputError(f"a model is saved as .npz; 'pmsrom export' then writes {options.output} from it")
 
 
@@ -59,7 +70,7 @@ def run(options: Namespace, console: Console, comm: Any) -> None:
     on_root(comm, lambda: check_outputs([options.output, options.plot], sources.paths(request)))
     if options.plot:
         on_root(comm, lambda: plot.picture_format(options.plot))
-    goal = {"tol": options.tol, "band": band(options), "horizon": options.horizon}
+    goal = {"tol": options.tol, "band": band(options), "horizon": options.horizon, "preserve": options.preserve}
     verification = None
     with console.progress() as show:
         show("reading the model")
@@ -74,8 +85,7 @@ def run(options: Namespace, console: Console, comm: Any) -> None:
                 show("solving the full model to compare")
                 verification = pmsrom.verify(system, rom, solver=options.solver)
             if options.plot:
-                hz = bool(options.band_hz)
-                on_root(comm, lambda: plot.save(plot.overview(rom, verification, hz=hz), options.plot))
+                on_root(comm, lambda: plot.save(plot.overview(rom, verification), options.plot))
         except Error as error:
             on_root(comm, lambda: rom.save(options.output))
             raise ComputationError(

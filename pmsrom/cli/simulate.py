@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import csv
 import io
 from argparse import Namespace
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -19,7 +20,9 @@ from pmsrom.io import read_matrix
 from pmsrom.io.formats import split_source
 from pmsrom.io.stored import check_memory
 from pmsrom.linalg.arrays import Array
-from pmsrom.model.simulation import SCHEMES, Run
+from pmsrom.model.reduced import port_names
+from pmsrom.model.simulation import SCHEMES, Run, duration
+from pmsrom.systems.names import printable
 
 EXAMPLES = """
   pmsrom simulate rom.npz --step 1 --until 10 -o step.csv --plot step.png
@@ -34,8 +37,8 @@ def register(commands: Any) -> None:
     parser = add_command(commands, "simulate", "run a saved model in time", EXAMPLES, run=run)
     add_saved_model(parser)
     drive = parser.add_mutually_exclusive_group()
-    drive.add_argument("--step", type=count, metavar="INPUT", help="a unit step at this input, counted from 1")
-    drive.add_argument("--impulse", type=count, metavar="INPUT", help="a unit impulse at this input")
+    drive.add_argument("--step", metavar="INPUT", help="a unit step at this input: its name, or its number from 1")
+    drive.add_argument("--impulse", metavar="INPUT", help="a unit impulse at this input")
     drive.add_argument("--inputs", metavar="FILE[:VAR]", help="a table of the time and each input, linear between rows")
     parser.add_argument("--until", type=positive, metavar="T", help="the last time (default: from the poles or table)")
     parser.add_argument("--steps", type=count, metavar="N", help=f"equal time steps (default: {STEPS}, or the table's)")
@@ -56,20 +59,40 @@ def run(options: Namespace, console: Console) -> None:
     if not (finite := np.isfinite(table).all(axis=1)).all():
         raise ComputationError(f"the model's motion overflows by the time {table[finite.argmin(), 0]:g}; stop earlier")
 
-    header = ",".join(["time", *(f"y{index + 1}" for index in range(len(rom.C))), "energy"])
-    style: dict[str, Any] = {"fmt": "%.17g", "delimiter": ",", "header": header, "comments": ""}
     if options.output:
-        with replacing(options.output) as temporary:
-            np.savetxt(temporary, table, **style)
+        with replacing(options.output) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+            _write(file, rom, table)
     if options.plot:
         plot.save(plot.simulation(rom, result), options.plot)
     if files := [path for path in (options.output, options.plot) if path]:
         console.result(f"Wrote {', '.join(files)}", {"files": files})
     elif console.as_json:
-        console.result("", {"times": table[:, 0], "outputs": table[:, 1:-1], "energy": table[:, -1]})
+        console.result(
+            "",
+            {"times": table[:, 0], "outputs": table[:, 1:-1], "energy": table[:, -1], "output_names": rom.output_names},
+        )
     else:
-        np.savetxt(text := io.StringIO(), table, **style)
+        _write(text := io.StringIO(), rom, table)
         print(text.getvalue(), end="")
+
+
+def _write(file: TextIO, rom: pmsrom.ReducedModel, table: Array) -> None:
+    """CSV. A spreadsheet would run a name that starts like a formula, unless an apostrophe goes before it."""
+    names = ["'" * name.lstrip().startswith(("=", "+", "-", "@")) + name for name in port_names(rom)[1]]
+    # Python quotes a carriage return only where it ends the lines.
+    csv.writer(header := io.StringIO()).writerow(["time", *names, "energy"])
+    file.write(header.getvalue().removesuffix("\r\n") + "\n")
+    np.savetxt(file, table, fmt="%.17g", delimiter=",")
+
+
+def _channel(rom: pmsrom.ReducedModel, word: str) -> int:
+    """The index of an input, from its name or its number."""
+    names, inputs = rom.input_names or [], rom.B.shape[1]
+    if word.isdecimal() and 1 <= int(word) <= inputs:
+        return int(word) - 1
+    if word not in names:
+        raise InputError(f"there is no input {word}: the model has {', '.join(map(printable, names)) or inputs}")
+    return names.index(word)
 
 
 def _grid(rom: pmsrom.ReducedModel, start: float, stop: float, steps: int) -> Array:
@@ -78,14 +101,12 @@ def _grid(rom: pmsrom.ReducedModel, start: float, stop: float, steps: int) -> Ar
 
 
 def _from_flags(rom: pmsrom.ReducedModel, options: Namespace) -> tuple[Run, Any]:
-    channel, inputs = options.step or options.impulse, rom.B.shape[1]
-    if channel is None and not rom.x0.any():
+    driven = options.impulse if options.step is None else options.step
+    if driven is None and not rom.x0.any():
         raise InputError("the model starts at rest, so nothing would move; give --step 1, --impulse 1 or --inputs FILE")
-    if channel and channel > inputs:
-        raise InputError(f"there is no input {channel}: the model has {inputs}")
-    times = _grid(rom, 0, options.until or plot.duration(rom), options.steps or STEPS)
-    start = rom.x0 + rom.B[:, channel - 1] if options.impulse else rom.x0
-    held = np.eye(inputs)[channel - 1] if options.step else None
+    unit = None if driven is None else np.eye(rom.B.shape[1])[_channel(rom, driven)]
+    times = _grid(rom, 0, options.until or duration(rom), options.steps or STEPS)
+    start, held = (rom.x0 + rom.B @ unit, None) if unit is not None and options.impulse else (rom.x0, unit)
     return rom.simulate(times, held, x0=start, scheme=options.scheme), slice(None)
 
 

@@ -6,9 +6,9 @@ import argparse
 
 from pmsrom.errors import InputError
 from pmsrom.io.formats import split_source
-from pmsrom.io.roles import FLAGS, Request
+from pmsrom.io.roles import FLAGS, JOINED, Request
+from pmsrom.systems.damping import checked_damping
 
-JOINED = ("B", "C", "C_velocity")
 GROUPS = {
     "first order, E x' = A x + B u, y = C x + D u": {
         "A": "the system matrix",
@@ -22,6 +22,7 @@ GROUPS = {
         "K": "K",
         "damping": "G",
         "C_velocity": "outputs that read velocities, added to C q",
+        "C_acceleration": "outputs that read accelerations, added likewise",
         "q0": "the initial displacements",
         "v0": "the initial velocities",
     },
@@ -44,14 +45,31 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
         group = parser.add_argument_group(title)
         for role, meaning in roles.items():
             group.add_argument(FLAGS[role], dest=role, action="append", metavar="FILE[:VAR]", help=meaning)
-    for flag, meaning in (("--input-rows", "unit loads at"), ("--output-rows", "outputs that read")):
+        if "M" in roles:
+            _add_structure(group)
+    rows = {
+        "input": "unit loads at",
+        "output": "outputs that read",
+        "acceleration": "further outputs that read the acceleration of",
+    }
+    for kind, meaning in rows.items():
         meaning += " these rows, counted from 1, or at NODE:DOF, as in 844:2 or 844:UY"
-        group.add_argument(flag, nargs="+", action="extend", default=[], metavar="ROW", help=meaning)
+        group.add_argument(f"--{kind}-rows", nargs="+", action="extend", default=[], metavar="ROW", help=meaning)
     meaning = "the node and direction of each row, such as ANSYS's .mapping (default: job.dof beside job.sti)"
     group.add_argument("--dof-map", metavar="FILE", help=meaning)
+    for kind in ("input", "output"):
+        meaning = f"a name for each {kind} (default: its node or direction, if it has one)"
+        group.add_argument(f"--{kind}-names", nargs="+", action="extend", metavar="NAME", help=meaning)
     group = parser.add_argument_group("reading")
     group.add_argument("--mirror", action="store_true", help="mirror a triangular A or E too, as M and K always are")
     add_decimal(group)
+
+
+def _add_structure(group: argparse._ActionsContainer) -> None:
+    group.add_argument("--damping-ratio", type=float, metavar="Z", help="of every mode, such as 0.02, in place of G")
+    group.add_argument("--rayleigh", nargs=2, type=float, metavar=("A", "B"), help="add A M + B K to G")
+    meaning = "shake the base: an input for each of X, Y and Z, or for each column of a FILE[:VAR]"
+    group.add_argument(FLAGS["base_motion"], nargs="+", action="extend", metavar="DIRECTION", help=meaning)
 
 
 def add_decimal(parser: argparse._ActionsContainer) -> None:
@@ -67,8 +85,12 @@ def request(options: argparse.Namespace) -> Request:
     for role, given in sources.items():
         if len(given) > 1 and role not in JOINED:
             raise InputError(f"{FLAGS[role]} is given {len(given)} times")
-    inputs, outputs = (" ".join(rows).replace(",", " ").split() for rows in (options.input_rows, options.output_rows))
-    return Request(options.model, sources, inputs, outputs, options.mirror, options.decimal, options.dof_map)
+    given = options.input_rows, options.output_rows, options.acceleration_rows
+    inputs, outputs, sensors = (" ".join(rows).replace(",", " ").split() for rows in given)
+    checked_damping(options.damping_ratio, options.rayleigh, "damping" in sources)
+    stated = {name: getattr(options, name) for name in ("damping_ratio", "rayleigh", "input_names", "output_names")}
+    reading = options.mirror, options.decimal, options.dof_map
+    return Request(options.model, sources, inputs, outputs, *reading, sensors, stated)
 
 
 def paths(files: Request) -> list[str]:

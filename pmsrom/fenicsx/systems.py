@@ -9,7 +9,7 @@ import numpy as np
 
 from pmsrom.errors import InputError
 from pmsrom.fenicsx.forms import as_column, assemble_columns, assemble_matrix, space_of
-from pmsrom.fenicsx.rigid import attach_rigid_motions
+from pmsrom.fenicsx.rigid import attach_rigid_motions, base_motions
 from pmsrom.fenicsx.unknowns import FreeUnknowns
 from pmsrom.fenicsx.versions import dolfinx
 from pmsrom.parallel.basis import Basis
@@ -28,6 +28,8 @@ def first_order_system(
     bcs: Sequence[Any] | None = None,
     x0: Any = None,
     energy: Any = None,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
 ) -> FirstOrderSystem:
     """Assemble `mass(x', v) = operator(x, v) + sum of u_i inputs[i](v)`, with `y_j = outputs[j](x)`. Collective.
 
@@ -39,6 +41,8 @@ def first_order_system(
         bcs: Dirichlet conditions with the value zero. Their unknowns are removed.
         x0: The initial state, as a `Function`. It is set to zero on the Dirichlet boundary.
         energy: A bilinear form for which `energy(x, x) / 2` is the energy.
+        input_names: A name for each input.
+        output_names: A name for each output.
 
     Returns:
         The system. Its reduced models lift their states to `Function`s.
@@ -56,6 +60,8 @@ def first_order_system(
         E=assemble_matrix(mass, unknowns, "mass"),
         x0=_initial_state(x0, unknowns, "x0", notes),
         energy=assemble_matrix(energy, unknowns, "energy"),
+        input_names=input_names,
+        output_names=output_names,
     )
     system.embed = unknowns
     system.notes.extend(notes)
@@ -73,11 +79,17 @@ def second_order_system(
     bcs: Sequence[Any] | None = None,
     q0: Any = None,
     v0: Any = None,
+    damping_ratio: float | None = None,
+    rayleigh: tuple[float, float] | None = None,
+    acceleration_outputs: Sequence[Any] | None = None,
+    base_motion: Sequence[Any] | None = None,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
 ) -> SecondOrderSystem:
     """Assemble `mass(q'', v) + damping(q', v) + stiffness(q, v) = sum of u_i inputs[i](v)`. Collective.
 
-    The outputs are `y_j = outputs[j](q) + velocity_outputs[j](q')`, where None in a list stands for zero. With neither
-    list, all displacements are the output.
+    The outputs are `y_j = outputs[j](q) + velocity_outputs[j](q') + acceleration_outputs[j](q'')`, where None in a
+    list stands for zero. Without any of these lists, all displacements are the output.
 
     Args:
         mass: A bilinear UFL form, as it is before `dolfinx.fem.form`.
@@ -89,6 +101,14 @@ def second_order_system(
         bcs: Dirichlet conditions with the value zero. Their unknowns are removed.
         q0: The initial displacements, as a `Function`. They are set to zero on the Dirichlet boundary.
         v0: The initial velocities, likewise.
+        damping_ratio: The damping ratio of every mode, in place of `damping` and `rayleigh`.
+        rayleigh: (a, b), which adds a `mass` + b `stiffness` to the damping.
+        acceleration_outputs: Linear forms or `Point`s that read the accelerations.
+        base_motion: The directions in which the Dirichlet boundary is shaken. Each is a translation with one weight for
+            each component, such as (0, 0, 1), or any rigid motion as a `Function`, and adds an input as in
+            `SecondOrderSystem`.
+        input_names: A name for each input, those of the base included.
+        output_names: A name for each output.
 
     Returns:
         The system. Its reduced models lift their states to `Function`s.
@@ -108,6 +128,12 @@ def second_order_system(
         C_velocity=assemble_columns(velocity_outputs, unknowns, "velocity_outputs"),
         q0=_initial_state(q0, unknowns, "q0", notes),
         v0=_initial_state(v0, unknowns, "v0", notes),
+        damping_ratio=damping_ratio,
+        rayleigh=rayleigh,
+        C_acceleration=assemble_columns(acceleration_outputs, unknowns, "acceleration_outputs"),
+        base_motion=base_motions(base_motion, unknowns),
+        input_names=input_names,
+        output_names=output_names,
     )
     system.embed = unknowns
     system.notes.extend(notes)

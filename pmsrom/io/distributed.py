@@ -14,7 +14,7 @@ from pmsrom.io.entries import block_size, sides, upper_blocks
 from pmsrom.io.model_files import Model, read_model
 from pmsrom.io.petsc import Record
 from pmsrom.io.ports import STATES
-from pmsrom.io.roles import Request
+from pmsrom.io.roles import OUTPUTS, Request
 from pmsrom.io.stored import Matrix, reading, real_matrix
 from pmsrom.parallel.basis import random_block
 from pmsrom.parallel.collective import on_root, private_copy, together
@@ -32,12 +32,14 @@ def load_system(request: Request, comm: Any = None, probe: bool = False) -> Firs
     model, rows, local = _local_rows(request, comm, defer=True) or _local_rows(request, comm, defer=False)
     arguments = {role: rows.matrix(local.pop(role)) for role in model.operators}
     arguments |= {role: rows.basis(local.pop(role).toarray()) for role in model.columns}
-    if not arguments.keys() & {"B", *STATES}:
+    if not arguments.keys() & {"B", "base_motion", *STATES}:
         if not probe:
-            raise InputError("nothing drives the model; give inputs with -B or --input-rows, or an initial state")
+            raise InputError("nothing drives the model; give -B, --input-rows, --base-motion or an initial state")
         arguments["B"] = random_block(rows.layout, 1)
-        arguments.setdefault("C", arguments["B"])
+        if not arguments.keys() & set(OUTPUTS):
+            arguments["C"] = arguments["B"]
         model.notes.append("The files give no inputs, so a random load stands in for them.")
+    arguments |= model.names | {name: value for name, value in request.stated.items() if value is not None}
     system = SecondOrderSystem(**arguments) if "K" in arguments else FirstOrderSystem(**arguments, D=model.feedthrough)
     system.notes[:0] = model.notes
     return system

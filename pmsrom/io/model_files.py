@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +13,10 @@ from pmsrom.io.entries import mirrored, triangle
 from pmsrom.io.formats import Files
 from pmsrom.io.nodes import unlabel
 from pmsrom.io.petsc import Record
-from pmsrom.io.ports import Unknowns
-from pmsrom.io.roles import FLAGS, OPERATORS, Request, assign
+from pmsrom.io.ports import Unknowns, spelled
+from pmsrom.io.roles import FLAGS, OPERATORS, OUTPUTS, Request, Row, assign
 from pmsrom.io.stored import Matrix, Stored, check_size
+from pmsrom.systems.names import distinct
 
 SYMMETRIC = ("M", "K", "damping", "energy")
 # Above this size, a model with fewer entries than unknowns is a false header and not a model.
@@ -30,6 +32,7 @@ class Model:
     columns: dict[str, Matrix]  # n x k: inputs, transposed outputs and initial states
     feedthrough: np.ndarray | None
     notes: list[str]
+    names: dict[str, list[str]]  # of the inputs and of the outputs, where nodes give them
 
 
 def read_model(request: Request, defer: bool = False) -> Model:
@@ -59,7 +62,7 @@ def read_model(request: Request, defer: bool = False) -> Model:
         columns = {
             role: sp.hstack([unknowns.columns(role, stored, notes) for stored in group], format="coo")
             for role, group in roles.items()
-            if role not in (*OPERATORS, "D")
+            if role not in (*OPERATORS, "D", "base_motion")
         }
         for role, flag, rows in (
             ("B", "--input-rows", request.input_rows),
@@ -69,8 +72,50 @@ def read_model(request: Request, defer: bool = False) -> Model:
                 raise InputError(f"give either {FLAGS[role]} or {flag}, not both")
             if rows:
                 columns[role] = unknowns.selection(flag, rows)
+        names = _node_names(request, columns)
+        if request.acceleration_rows:
+            columns |= _with_accelerations(
+                columns, unknowns.selection("--acceleration-rows", request.acceleration_rows)
+            )
+        if "base_motion" in roles:
+            columns["base_motion"], directions = unknowns.base_motion(roles["base_motion"], notes)
+            names["input_names"] += directions or [""] * columns["base_motion"].shape[1]
         feedthrough = _feedthrough(roles["D"][0], columns, size) if "D" in roles else None
-    return Model(size, operators, columns, feedthrough, notes)
+    return Model(size, operators, columns, feedthrough, notes, _completed(names))
+
+
+def _node_names(request: Request, columns: dict[str, Matrix]) -> dict[str, list[str]]:
+    """A name for each port that a node gives, and an empty one for each other."""
+
+    def named(rows: Sequence[Row], count: int, kind: str = "") -> list[str]:
+        return [f"{spelled(row)}{kind}" * (":" in spelled(row)) for row in rows] or [""] * count
+
+    inputs, outputs = (
+        max((columns[role].shape[1] for role in kind if role in columns), default=0) for kind in ("B", OUTPUTS)
+    )
+    return {
+        "input_names": named(request.input_rows, inputs),
+        "output_names": named(request.output_rows, outputs) + named(request.acceleration_rows, 0, " acceleration"),
+    }
+
+
+def _completed(names: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Where some ports have names, the others get their numbers."""
+    return {
+        kind: distinct(name or f"{kind.partition('_')[0]} {number}" for number, name in enumerate(found, 1))
+        for kind, found in names.items()
+        if any(found)
+    }
+
+
+def _with_accelerations(columns: dict[str, Matrix], sensors: Matrix) -> dict[str, Matrix]:
+    """The outputs, followed by one for the acceleration at each of the `sensors`."""
+    given = {role: columns[role] for role in OUTPUTS if role in columns}
+    nothing = sp.coo_matrix((sensors.shape[0], max((matrix.shape[1] for matrix in given.values()), default=0)))
+    return {
+        role: sp.hstack([matrix, sensors * (role == "C_acceleration")], format="coo")
+        for role, matrix in ({"C_acceleration": nothing} | given).items()
+    }
 
 
 def _common_labels(squares: list[Stored]) -> np.ndarray | None:

@@ -30,6 +30,12 @@ def label(node: Any, freedom: Any) -> Any:
     return np.int64(MAX_FREEDOM + 1) * np.asarray(node, np.int64) + freedom
 
 
+def translation(word: str) -> int | None:
+    """The degree of freedom that X, UX or 1 stands for, and so on. A file of that name comes first."""
+    found = re.fullmatch(r"U?([XYZ])|([123])", word.upper())
+    return None if not found or os.path.exists(word) else int(found[2] or "XYZ".index(found[1]) + 1)
+
+
 def unlabel(key: int) -> tuple[int, int]:
     return divmod(int(key), MAX_FREEDOM + 1)
 

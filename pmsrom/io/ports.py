@@ -12,11 +12,10 @@ import scipy.sparse as sp
 
 from pmsrom.errors import InputError
 from pmsrom.io.formats import Files, split_source
-from pmsrom.io.nodes import NODE_AND_FREEDOM, Nodes, label, map_beside, read_map
-from pmsrom.io.roles import OPERATORS, Request, Row
+from pmsrom.io.nodes import MAX_FREEDOM, NODE_AND_FREEDOM, Nodes, label, map_beside, read_map, translation
+from pmsrom.io.roles import OPERATORS, OUTPUTS, Request, Row
 from pmsrom.io.stored import Matrix, Stored, check_memory
 
-OUTPUTS = ("C", "C_velocity")
 STATES = ("x0", "q0", "v0")
 
 
@@ -50,12 +49,13 @@ class Unknowns:
             )
         return nodes
 
-    def nodes(self, asker: str) -> Nodes:
+    def nodes(self, asker: str, instead: str = "") -> Nodes:
         """A map that lies beside the matrices is read only when it is needed."""
         if self._nodes is None:
+            instead = instead or f"use row numbers from 1 to {self.size}"
             raise InputError(
                 f"{asker}: these files name no nodes. Give ANSYS's .mapping or CalculiX's .dof file as --dof-map "
-                f"(dof_map= in Python), or use row numbers from 1 to {self.size}"
+                f"(dof_map= in Python), or {instead}"
             )
         return self._nodes
 
@@ -96,6 +96,23 @@ class Unknowns:
         """A unit column for each row number (from 1) or NODE:DOF."""
         places = [self._row(flag, spelled(row)) for row in rows]
         return sp.coo_matrix((np.ones(len(places)), (places, range(len(places)))), shape=(self.size, len(places)))
+
+    def base_motion(self, files: Sequence[Stored], notes: list[str]) -> tuple[Matrix, list[str] | None]:
+        """A column for each direction that was named, and those of the `files`. With names, if there is no file."""
+        columns, names, unread = [], [], iter(files)
+        for source in self.request.sources["base_motion"]:
+            if not (freedom := translation(source)):
+                columns.append(self.columns("base_motion", next(unread), notes))
+                continue
+            moves = (
+                self.nodes(f"--base-motion {source}", "a file with the motion of each row").keys % (MAX_FREEDOM + 1)
+                == freedom
+            )
+            if not moves.any():
+                raise InputError(f"--base-motion {source}: no unknown of the model moves in that direction")
+            columns.append(sp.coo_matrix(1.0 * moves[:, None]))
+            names.append(f"base {'XYZ'[freedom - 1]}")
+        return sp.hstack(columns, format="coo"), None if files else names
 
     def _row(self, flag: str, row: str) -> int:
         asker = f"{flag} {row}"

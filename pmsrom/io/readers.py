@@ -11,7 +11,7 @@ from pmsrom.errors import InputError
 from pmsrom.io.distributed import load_system
 from pmsrom.io.entries import mirrored, triangle
 from pmsrom.io.formats import Files
-from pmsrom.io.roles import Request, Row
+from pmsrom.io.roles import JOINED, Request, Row
 from pmsrom.io.stored import Hints, Matrix
 from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
 
@@ -90,6 +90,13 @@ def read_system(
     decimal: Decimal = None,
     comm: Any = None,
     dof_map: Source | None = None,
+    damping_ratio: float | None = None,
+    rayleigh: tuple[float, float] | None = None,
+    C_acceleration: Source | Sequence[Source] | None = None,
+    acceleration_rows: Sequence[Row] = (),
+    base_motion: Source | Sequence[Source] | None = None,
+    input_names: Sequence[str] | None = None,
+    output_names: Sequence[str] | None = None,
 ) -> FirstOrderSystem | SecondOrderSystem:
     """Read a system from a model file, from files named by role, or from both. Collective.
 
@@ -118,6 +125,13 @@ def read_system(
         comm: The ranks to spread the system over, by default all.
         dof_map: The file that gives each row's node and direction, such as ANSYS's `.mapping`. CalculiX's `.dof` is
             found beside its `.sti`.
+        damping_ratio: As for `SecondOrderSystem`.
+        rayleigh: As for `SecondOrderSystem`.
+        C_acceleration: The outputs that read accelerations, from one source or several.
+        acceleration_rows: Rows whose accelerations are further outputs, after all others.
+        base_motion: "X", "Y" or "Z" for each direction of the base, where the files or a map name nodes, or a source.
+        input_names: A name for each input. By default, nodes and directions name their ports.
+        output_names: A name for each output.
 
     Returns:
         The distributed system. What was assumed is in its `notes`.
@@ -129,15 +143,24 @@ def read_system(
     """
     given = {"A": A, "E": E, "M": M, "K": K, "damping": damping, "B": B, "C": C, "C_velocity": C_velocity}
     given |= {"D": D, "x0": x0, "q0": q0, "v0": v0, "energy": energy}
+    given |= {"C_acceleration": C_acceleration, "base_motion": base_motion}
     sources = {role: _paths(role, source) for role, source in given.items() if source is not None}
     path = None if model is None else _paths("model", model)[0]
     nodes = None if dof_map is None else _paths("dof_map", dof_map)[0]
-    rows = ((given,) if isinstance(given, str) else tuple(given) for given in (input_rows, output_rows))
-    return load_system(Request(path, sources, next(rows), next(rows), mirror, _checked(decimal), nodes), comm)
+    inputs, outputs, sensors = (
+        (one,) if isinstance(one, str) else tuple(one) for one in (input_rows, output_rows, acceleration_rows)
+    )
+    stated = {
+        "damping_ratio": damping_ratio,
+        "rayleigh": rayleigh,
+        "input_names": input_names,
+        "output_names": output_names,
+    }
+    return load_system(Request(path, sources, inputs, outputs, mirror, _checked(decimal), nodes, sensors, stated), comm)
 
 
 def _paths(role: str, source: Any) -> Sequence[str]:
-    group = source if isinstance(source, list | tuple) and role in ("B", "C", "C_velocity") else [source]
+    group = source if isinstance(source, list | tuple) and role in JOINED else [source]
     if not group or not all(isinstance(one, str | os.PathLike) for one in group):
         raise InputError(f"{role} must name a file, as FILE or FILE:VARIABLE, but is a {type(source).__name__}")
     return [os.fspath(one) for one in group]

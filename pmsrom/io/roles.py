@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from pmsrom.errors import InputError
 from pmsrom.io.formats import Files, listing, lookup, split_source
+from pmsrom.io.nodes import translation
 from pmsrom.io.stored import Hints, Stored
 
 Row: TypeAlias = int | str | tuple[int, int | str]
@@ -19,10 +20,13 @@ Row: TypeAlias = int | str | tuple[int, int | str]
 FLAGS = {
     "A": "-A", "E": "-E", "B": "-B", "C": "-C", "D": "-D", "x0": "--x0", "energy": "--energy",
     "M": "--mass", "K": "--stiffness", "damping": "--damping", "C_velocity": "--velocity-outputs",
-    "q0": "--q0", "v0": "--v0",
+    "C_acceleration": "--acceleration-outputs", "base_motion": "--base-motion", "q0": "--q0", "v0": "--v0",
 }  # fmt: skip
 FIRST_ORDER = ("A", "E", "energy", "D", "x0")
-SECOND_ORDER = ("K", "M", "damping", "C_velocity", "q0", "v0")
+SECOND_ORDER = ("K", "M", "damping", "C_velocity", "C_acceleration", "base_motion", "q0", "v0")
+OUTPUTS = ("C", "C_velocity", "C_acceleration")
+# Several files may be joined for each of these.
+JOINED = ("B", "base_motion", *OUTPUTS)
 OPERATORS = ("A", "K", "E", "M", "damping", "energy")
 OTHER_NAMES = {"M": ("mass",), "K": ("stiffness",), "C": ("Cp",), "C_velocity": ("Cv",)}
 DAMPING_NAMES = ("damping", "D", "G", "E", "C")
@@ -32,7 +36,10 @@ MAX_SQUARE_PORTS = 10
 
 @dataclass(frozen=True)
 class Request:
-    """The files that a user named. `sources` has FILE[:VARIABLE] by role, and several for joined inputs or outputs."""
+    """The files that a user named. `sources` has FILE[:VARIABLE] by role, and several for joined inputs or outputs.
+
+    A source of the base motion may be a direction instead. `stated` holds the system's arguments that need no file.
+    """
 
     model: str | None = None
     sources: dict[str, Sequence[str]] = field(default_factory=dict)
@@ -41,6 +48,8 @@ class Request:
     mirror: bool = False
     decimal: str | None = None
     dof_map: str | None = None
+    acceleration_rows: Sequence[Row] = ()
+    stated: dict[str, Any] = field(default_factory=dict)
 
     @property
     def unit_mass(self) -> bool:
@@ -64,11 +73,17 @@ def assign(files: Files, request: Request, notes: list[str]) -> dict[str, list[S
     if leader is None:
         raise _unclear(request, scope, "there is no stiffness matrix K" if second_order else "there is no matrix A")
 
+    given = {name: request.stated.get(name) for name in ("damping_ratio", "rayleigh")}
+    for name, value in (given | {"acceleration_rows": request.acceleration_rows or None}).items():
+        if value is not None and not second_order:
+            raise InputError(f"--{name.replace('_', '-')} is for second-order models, but this one is of first order")
+
     size = leader.shape[0]
     for role, sources in request.sources.items():
-        hints = Hints(unknowns=size, table=role not in ("B", "C", "C_velocity"), decimal=request.decimal)
+        hints = Hints(unknowns=size, table=role not in JOINED, decimal=request.decimal)
         if role not in OPERATORS:
-            named[role] = [files.pick(source, hints, role) for source in sources]
+            paths = (source for source in sources if not (role == "base_motion" and translation(source)))
+            named[role] = [files.pick(source, hints, role) for source in paths]
 
     used = [stored for group in named.values() for stored in group]
     spare = {name: stored for name, stored in scope.items() if not any(stored is other for other in used)}
@@ -149,7 +164,7 @@ def _first_order_roles(
 def _second_order_roles(
     request: Request, scope: dict[str, Stored], spare: dict[str, Stored], size: int, settled: set[str]
 ) -> dict[str, Stored]:
-    names = ("K", "M", "B", "C", "C_velocity", "q0", "v0")
+    names = ("K", "M", "B", *OUTPUTS, "q0", "v0")
     roles = {role: stored for role in names if (stored := _find(scope, role))}
     if "M" not in {*roles, *settled}:
         raise _unclear(request, scope, "there is no mass matrix M (for unit masses, pass --mass identity)")

@@ -22,7 +22,7 @@ MASSLESS = 1e-15
 COPIES, SCATTER = 1e-8, 1e-4
 
 
-def at(point: complex, coefficients: Sequence[Array]) -> Array:
+def at(point: complex | Array, coefficients: Sequence[Array]) -> Array:
     """The polynomial with these coefficients, at `point`."""
     return np.asarray(sum(point**k * term for k, term in enumerate(coefficients)))
 
@@ -157,14 +157,30 @@ class Linearisation:
     """The core in first-order form. `trial` takes its states to the basis: one block per derivative.
 
     `test` does the same for its equations, `close` lists stiffness ratios near `zero_tol`, and `zeroed` is the largest
-    one below it.
+    one below it. The core has the coefficients `terms` on the `shapes`, which are its undamped modes if it is `modal`.
+    A second-order core's states are the amplitudes of those shapes times `rates`, and then their velocities.
     """
 
     system: Descriptor
     trial: list[Array]
     test: Array
     close: Array
+    terms: list[Array]
+    rates: Array
     zeroed: float = 0.0
+    modal: bool = False
+
+    @property
+    def shapes(self) -> Array:
+        return self.test[:, -len(self.rates) :]
+
+    def coordinates(self, right: Array, left: Array) -> Array:
+        """The amplitudes of the `shapes` in `right` states and then in `left` ones, side by side."""
+        return np.hstack([right[: len(self.rates)] / self.rates[:, None], left[-len(self.rates) :]])
+
+    def embedding(self, trial: list[Array], test: Array) -> tuple[Array, Array]:
+        """The right and left states that have these amplitudes. `trial` has a block for each derivative."""
+        return np.vstack([self.rates[:, None] * trial[0], *trial[1:]]), np.vstack([*(0 * test,) * len(trial[1:]), test])
 
     def zeros(self, zero_tol: float) -> int:
         """How many of its poles lie at zero."""
@@ -176,7 +192,7 @@ def linearise(core: Core, zero_tol: float) -> Linearisation:
     stiff, heavy = core.scales
     if core.degree == 1:
         system = Descriptor(P[1], -P[0], core.primal.load[0], core.readers[0], stiff, heavy)
-        return Linearisation(system, [np.eye(size)], np.eye(size), np.zeros(0))
+        return Linearisation(system, [np.eye(size)], np.eye(size), np.zeros(0), P, np.ones(size))
     X, (K, G, M), ratios = np.eye(size), P, np.zeros(0)
     modes = _modes(K, M, stiff / heavy)
     if modes is not None:
@@ -193,7 +209,8 @@ def linearise(core: Core, zero_tol: float) -> Linearisation:
     C = np.asarray(sum(reader @ block for reader, block in zip(core.readers, trial)))
     system = Descriptor(E, A, B, C, np.sqrt(np.tile(rate, 2)), np.ones(2 * size))
     close = ratios[(ratios > zero_tol / 10) & (ratios < zero_tol * CLOSE)]
-    return Linearisation(system, trial, trial[1], close, ratios[ratios <= zero_tol].max(initial=0))
+    terms, zeroed = [term / np.outer(heavy, heavy) for term in (K, G, M)], ratios[ratios <= zero_tol].max(initial=0)
+    return Linearisation(system, trial, trial[1], close, terms, rate, zeroed, modes is not None)
 
 
 def _modes(K: Array, M: Array, rates: Array) -> Array | None:

@@ -46,6 +46,7 @@ class Goal:
     zero_tol_given: bool = False
     precision: Precision | None = None
     floor: float = 0.0
+    preserve: tuple[str, ...] = ()
 
     @property
     def limit(self) -> int:
@@ -125,8 +126,8 @@ def sizes(responses: Array) -> Array:
 class Grid:
     """Points, the input `columns` and output `rows` probed at each, and what errors there are relative to.
 
-    The error of a model is the largest relative error or, with `mean`, their root mean square. On an
-    `anchored` grid a part's response counts from its static value, which the feedthrough makes good.
+    The error of a model is the largest relative error or, with `mean`, their root mean square. For the first
+    `anchored` loads a part's response counts from its static value, which the feedthrough makes good.
     """
 
     points: Array
@@ -134,13 +135,15 @@ class Grid:
     rows: Array
     scale: Array
     mean: bool
-    anchored: bool = False
+    anchored: int = 0
 
     def response(self, part: Part, C: Array | None = None) -> Array:
         """At each point, by default for the part's own outputs."""
         C = part.C if C is None else C
         found = part.response(self.points, self.columns, C)
-        return found - C @ part.steady @ self.columns if self.anchored else found
+        if not self.anchored:
+            return found
+        return np.asarray(found - C @ part.steady[:, : self.anchored] @ self.columns[:, : self.anchored])
 
     def total(self, relative: Array) -> float:
         return float(np.sqrt(np.mean(relative**2)) if self.mean else relative.max())

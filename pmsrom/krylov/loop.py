@@ -74,7 +74,7 @@ def build_core(
     shifts = Shifts(solver)
     bottom = shifts.sample_bottom(goal)
     space = Space(pencil, singular=solver.singular)
-    samples = [_join(space, bottom)]
+    samples = [join(space, bottom)]
     monitor = Monitor(space, goal, abs(bottom.sample.point), solver.clock)
     price = partial(shifts.price, monitor)
     while not monitor.done:
@@ -88,7 +88,7 @@ def build_core(
         if monitor.converged:
             break
         size = space.size
-        samples.append(_join(space, shifts.sample(monitor, space)))
+        samples.append(join(space, shifts.sample(monitor, space)))
         if not monitor.test(samples[-1], size, price(space.size)):
             shifts.missed()
         report(f"core of {space.size} vectors, with a sample at {samples[-1].point:.3g}")
@@ -97,7 +97,7 @@ def build_core(
     return SampledCore(space, space.core(), monitor.goal, samples, error, residual, monitor.converged)
 
 
-def _join(space: Space, solution: Solution) -> Sample:
+def join(space: Space, solution: Solution) -> Sample:
     """Add a true solution to the basis, and return its sample."""
     layout = space.pencil.layout
     right, left = (Basis(layout, np.hstack([block.real, block.imag])) for block in (solution.right, solution.left))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,6 +14,7 @@ from pmsrom.linalg.arrays import real_array
 from pmsrom.methods.split import ZERO_TOL
 
 SOLVERS = ("auto", "direct", "iterative")
+PROPERTIES = ("static", "second_order", "passivity")
 
 
 class _Default(float):
@@ -42,6 +44,13 @@ def _band(band: Any) -> tuple[float, float]:
     return float(edges[0]), float(edges[1])
 
 
+def _properties(preserve: Any) -> tuple[str, ...]:
+    names = [preserve] if isinstance(preserve, str) else [] if preserve is None else preserve
+    if not isinstance(names, Collection) or not all(isinstance(name, str) and name in PROPERTIES for name in names):
+        raise InputError(f"preserve must list some of {PROPERTIES}, not {preserve!r}")
+    return tuple(name for name in PROPERTIES if name in names)
+
+
 def checked_solver(solver: Any) -> Any:
     if not callable(solver) and not (isinstance(solver, str) and solver in SOLVERS):
         raise InputError(f"solver must be one of {SOLVERS} or a function from a shift to a KSP, not {solver!r}")
@@ -51,7 +60,7 @@ def checked_solver(solver: Any) -> Any:
 
 
 def checked_goal(
-    order: Any, tol: Any, band: Any, horizon: Any, axis_tol: Any, zero_tol: Any, keep_unstable: bool
+    order: Any, tol: Any, band: Any, horizon: Any, axis_tol: Any, zero_tol: Any, keep_unstable: bool, preserve: Any = ()
 ) -> Goal:
     if order is None and tol is None:
         raise InputError("say how good the model must be: give order, tol or both")
@@ -65,4 +74,5 @@ def checked_goal(
         bool(keep_unstable),
         pointwise=band is not None and horizon is None,
         zero_tol_given=not isinstance(zero_tol, _Default),
+        preserve=_properties(preserve),
     )

@@ -43,7 +43,7 @@ def narrowed(goal: Goal, now: SchurCore, found: Review, filled: float) -> Goal:
     if modes > max(order / 2, MANY_MODES - 1) and len(undamped) > spare // 4:
         return goal.within(range_for(np.sort(poles.imag), spare), pointwise=True)
     if filled > CROWDED and (ratios < RESONANT).sum() > order / 2 and residual.max() > 1:
-        return goal.within(0.9 * reached, pointwise=False)
+        return goal.within(0.9 * reached, goal.pointwise)
     return goal
 
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from pmsrom.linalg.arrays import Array
 
+SQUARES = ("lyapunov", "storage")
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -77,6 +79,9 @@ class Certificate:
         searched: The range in rad/s that was searched for such poles, or None.
         modes: The number of modes in the band by an inertia count, or None.
         hertz: Whether the report gives frequencies in Hz too. All figures here are in rad/s.
+        preserved: What `preserve` named.
+        storage: Where passivity is preserved, the semidefinite P that proves it: z' P z / 2 never rises faster than
+            u' y, since [[A' P + P A, P B - C'], [B' P - C, -D - D']] is negative semidefinite. Otherwise None.
     """
 
     error: Figure
@@ -108,13 +113,15 @@ class Certificate:
     searched: tuple[float, float] | None = None
     modes: int | None = None
     hertz: bool = False
+    preserved: tuple[str, ...] = ()
+    storage: Array | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data for JSON. Complex numbers become pairs, and a residual that does not apply is None."""
         data = {name: vars(value).copy() if isinstance(value, Figure) else value for name, value in vars(self).items()}
         return data | {
             "errors": {str(order): error for order, error in self.errors.items()},
-            "lyapunov": None if self.lyapunov is None else self.lyapunov.tolist(),
+            **{name: None if (matrix := vars(self)[name]) is None else matrix.tolist() for name in SQUARES},
             "axis_residuals": [None if np.isnan(value) else float(value) for value in self.axis_residuals],
             "near_axis": pairs(self.near_axis),
             "near_zero": self.near_zero.tolist(),
@@ -132,12 +139,12 @@ class Certificate:
             The certificate.
         """
         figures = ("error", "stable_error", "energy_share", "overlooked")
-        lyapunov = data["lyapunov"]
         converted: dict[str, Any] = {
             **{name: data[name] and Figure(**data[name]) for name in figures},
             "band": data["band"] and tuple(data["band"]),
             "errors": {int(order): error for order, error in data["errors"].items()},
-            "lyapunov": None if lyapunov is None else np.reshape(lyapunov, (len(lyapunov), len(lyapunov))),
+            **{name: _square(data.get(name)) for name in SQUARES},
+            "preserved": tuple(data.get("preserved", ())),
             "axis_residuals": np.array(data["axis_residuals"], float),
             "near_axis": np.array([complex(*pair) for pair in data["near_axis"]], complex),
             "near_zero": np.array(data["near_zero"], float),
@@ -146,6 +153,10 @@ class Certificate:
             "searched": tuple(data.get("searched") or ()) or None,
         }
         return cls(**(data | converted))
+
+
+def _square(rows: list[list[float]] | None) -> Array | None:
+    return None if rows is None else np.reshape(rows, (len(rows), len(rows)))
 
 
 def pairs(numbers: Array) -> list[list[float]]:

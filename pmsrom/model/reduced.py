@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,11 @@ from pmsrom.methods.assembly import Assembly
 from pmsrom.methods.tall import gather
 from pmsrom.model import report, simulation, storage
 from pmsrom.model.certificate import Certificate, pairs
+from pmsrom.model.modes import Modes, of_poles, rings
+from pmsrom.model.second_order import SecondOrder
 from pmsrom.model.sizes import Sizes
 from pmsrom.parallel.basis import Basis
+from pmsrom.systems.names import checked_names
 
 # Frequencies evaluated at once, which bounds the memory of the work arrays.
 _CHUNK = 2048
@@ -59,6 +63,8 @@ class ReducedModel:
         energy: The energy matrix, by default the identity.
         certificate: The evidence for the model.
         bases: What ties it to a full system. The reductions supply this.
+        input_names: A name for each input.
+        output_names: A name for each output.
 
     Attributes:
         A: Block diagonal: exactly nilpotent, exactly skew, stable, unstable, unsplit.
@@ -70,9 +76,13 @@ class ReducedModel:
         energy: Q in the energy z' Q z / 2. From `reduce`, it is constant on the first two blocks and falls on the
             third.
         certificate: The figures of the report, or None if the model did not come from `reduce`.
+        input_names: The inputs' names as a list, or None.
+        output_names: The outputs' names, likewise.
+        second_order: The same model as a structure, if `reduce` preserved "second_order". Otherwise None.
 
     Raises:
-        InputError: An entry is not real and finite, the shapes disagree, or A lacks the structure of `sizes`.
+        InputError: An entry is not real and finite, the shapes or the names disagree, or A lacks the structure of
+            `sizes`.
     """
 
     def __init__(
@@ -87,6 +97,8 @@ class ReducedModel:
         energy: Any = None,
         certificate: Certificate | None = None,
         bases: Bases | None = None,
+        input_names: Sequence[str] | None = None,
+        output_names: Sequence[str] | None = None,
     ) -> None:
         self.A, self.B, self.C = (np.atleast_2d(real_array(*pair)) for pair in zip((A, B, C), "ABC"))
         order, outputs, inputs = len(self.A), len(self.C), self.B.shape[1]
@@ -100,6 +112,9 @@ class ReducedModel:
             if getattr(self, name).shape != shape:
                 raise InputError(f"the model's {name} has shape {getattr(self, name).shape} where {shape} is needed")
         self._require_structure()
+        self.input_names = checked_names(input_names, inputs, "input")
+        self.output_names = checked_names(output_names, outputs, "output")
+        self.second_order: SecondOrder | None = None
 
     def _require_structure(self) -> None:
         blocks = {name: self.A[states, states] for name, states in self.sizes.blocks.items()}
@@ -137,6 +152,14 @@ class ReducedModel:
         """All the poles, part by part."""
         return np.concatenate(list(self.part_poles.values()))
 
+    @cached_property
+    def modes(self) -> Modes:
+        """The table of modes. Without one from `reduce`, only oscillators with a residual count as converged."""
+        poles, converged = self.poles, np.zeros(self.order, bool)
+        if self.certificate:
+            converged[self.sizes.blocks["oscillating"]] = np.repeat(~np.isnan(self.certificate.axis_residuals), 2)
+        return of_poles(poles[rings(poles)], converged[rings(poles)])
+
     @property
     def error(self) -> float | None:
         """The estimated relative error, as `certificate.measure` defines it. None without a certificate."""
@@ -165,7 +188,8 @@ class ReducedModel:
         result = np.tile(D.astype(complex), (len(points), 1, 1))
         with np.errstate(divide="ignore", invalid="ignore"):
             for states in self._occupied.values():
-                for start in range(0, len(points) if B.size else 0, _CHUNK):
+                # Rigid motion has a pole at zero that an acceleration does not see.
+                for start in range(0, len(points) if B.size and C[:, states].any() else 0, _CHUNK):
                     chunk = slice(start, start + _CHUNK)
                     columns = np.tile(np.eye(B.shape[1]), (len(points[chunk]), 1, 1))
                     result[chunk] += response(self.A[states, states], B[states], C[:, states], points[chunk], columns)
@@ -311,10 +335,9 @@ class ReducedModel:
         Raises:
             InputError: The file cannot be written.
         """
-        matrices = {name: getattr(self, name) for name in storage.MATRICES}
         if self._bases and isinstance(self._bases.trial, Basis) and self._bases.trial.layout.comm.rank:
             await_folder(path)
-        storage.write(path, matrices, self.sizes, self.certificate)
+        storage.write(path, self)
 
     def as_dict(self) -> dict[str, Any]:
         """The report as plain data for JSON."""
@@ -322,18 +345,30 @@ class ReducedModel:
             "order": self.order,
             "inputs": self.B.shape[1],
             "outputs": len(self.C),
+            "input_names": self.input_names,
+            "output_names": self.output_names,
             "sizes": vars(self.sizes).copy(),
             "frequencies": self.frequencies.tolist(),
             "frequencies_hz": (self.frequencies / (2 * np.pi)).tolist(),
             "poles": {name: pairs(poles) for name, poles in self.part_poles.items()},
+            "modes": self.modes.as_dict(),
             "certificate": self.certificate.as_dict() if self.certificate else None,
         }
 
     def __str__(self) -> str:
-        return report.describe(self.part_poles, self.D.shape, self.certificate)
+        return report.describe(self)
 
     def __repr__(self) -> str:
         return f"<ReducedModel: order {self.order}, {self.B.shape[1]} inputs, {len(self.C)} outputs>"
+
+
+def port_names(rom: ReducedModel, prefixes: Sequence[str] = ("u", "y")) -> tuple[list[str], list[str]]:
+    """The names of the inputs and of the outputs. Without any, each is a prefix and its number."""
+    inputs, outputs = (
+        names or [f"{prefix}{index + 1}" for index in range(count)]
+        for names, prefix, count in zip((rom.input_names, rom.output_names), prefixes, rom.D.shape[::-1])
+    )
+    return inputs, outputs
 
 
 def from_assembly(
@@ -365,8 +400,10 @@ def load(path: str | os.PathLike[str]) -> ReducedModel:
     Raises:
         InputError: The file is unreadable, damaged, of another kind, or in a newer format than this release reads.
     """
-    arguments = storage.read(path)
+    arguments, attributes = storage.read(path)
     try:
-        return ReducedModel(**arguments)
+        rom = ReducedModel(**arguments)
     except InputError as cause:
         raise InputError(f"{path} is damaged: {cause}") from None
+    vars(rom).update(attributes)
+    return rom

@@ -11,8 +11,10 @@ import numpy as np
 
 from pmsrom.linalg.arrays import Array
 from pmsrom.model.certificate import Certificate
+from pmsrom.model.modes import Modes, lines
+from pmsrom.systems.names import printable
 
-WIDTH, LABEL, MOST_LISTED = 100, 16, 12
+WIDTH, LABEL, MOST_LISTED, MOST_MODES = 100, 16, 12, 40
 # Computed eigenvalues of an unsplit matrix count as growing beyond this share of the largest.
 GROWING = 1e-10
 MEASURES = {
@@ -20,14 +22,21 @@ MEASURES = {
     "peak": "relative to the decaying part's peak, or to the response where that is larger",
     "mean": "relative, in the mean square of the step and free responses",
 }
+PRESERVED = {
+    "static": "the static gain",
+    "second_order": "the second-order form",
+    "passivity": "passivity, proved by a storage matrix",
+}
 
 Row = tuple[str, str]
 
 
-def table(title: str, sections: Iterable[Iterable[Row]]) -> str:
-    """A title, and sections of labelled lines."""
+def table(title: str, sections: Iterable[Iterable[Row] | str]) -> str:
+    """A title, and sections of labelled lines or of finished text."""
     blocks = (
-        "\n".join(
+        rows
+        if isinstance(rows, str)
+        else "\n".join(
             textwrap.fill(
                 text,
                 WIDTH,
@@ -76,13 +85,42 @@ def ringing(poles: Array, hertz: bool) -> str:
     return f", ringing at {listed(frequencies / math.tau)} Hz" if hertz and len(frequencies) else ""
 
 
-def describe(poles: dict[str, Array], shape: tuple[int, ...], certificate: Certificate | None) -> str:
+def describe(model: Any) -> str:
+    poles, certificate, (outputs, inputs) = model.part_poles, model.certificate, model.D.shape
     origin = f" from {counted(certificate.unknowns, 'unknown')}" if certificate else ""
-    title = f"Reduced model of order {sum(map(len, poles.values()))}{origin}, {ports(shape[1], shape[0])}"
+    title = f"Reduced model of order {model.order}{origin}, {ports(inputs, outputs)}"
+    named = [
+        (label, _names(names))
+        for label, names in (("inputs", model.input_names), ("outputs", model.output_names))
+        if names
+    ]
     if certificate is None:
-        return table(title, [_parts(poles, None)])
+        return table(title, [named, _parts(poles, None)])
     notes = [("note", note) for note in certificate.notes]
-    return table(title, [_parts(poles, certificate), _evidence(certificate), _cost(certificate), notes])
+    modes = _modes(model.modes, model.input_names, certificate) if certificate.hertz else ""
+    return table(title, [named, _parts(poles, certificate), modes, _evidence(certificate), _cost(certificate), notes])
+
+
+def _names(names: list[str]) -> str:
+    rest = f" and {len(names) - MOST_LISTED} more" * (len(names) > MOST_LISTED)
+    return ", ".join(map(printable, names[:MOST_LISTED])) + rest
+
+
+def _modes(modes: Modes, inputs: list[str] | None, certificate: Certificate) -> str:
+    """The rows that are modes of the system or lie in the band."""
+    low, high = np.divide(certificate.band or (0, np.inf), math.tau)
+    rows = np.flatnonzero(modes.converged | (modes.frequency_hz >= low) & (modes.frequency_hz <= high))[:MOST_MODES]
+    count = len(modes.total_mass)
+    directions = (
+        [printable(name) for name in inputs[len(inputs) - count :]] if inputs else list(map(str, range(1, count + 1)))
+    )
+    text = lines(modes, directions, rows.tolist()) if len(rows) else []
+    if text and len(rows) < len(modes):
+        text.append(f"and {counted(len(modes) - len(rows), 'more row')} in rom.modes")
+    holder = "the band's modes hold" if certificate.band else "the converged modes hold"
+    for name, share, whole in zip(directions, modes.mass_share, modes.total_mass):
+        text.append(f"{holder} {share:.1%} of the mass {whole:.6g} that moves in direction {name}")
+    return "\n".join(f"  {'' if index else 'modes'}".ljust(LABEL) + line for index, line in enumerate(text))
 
 
 def _parts(poles: dict[str, Array], certificate: Certificate | None) -> Iterator[Row]:
@@ -100,11 +138,9 @@ def _parts(poles: dict[str, Array], certificate: Certificate | None) -> Iterator
             yield "", f"the other modes are represented by {counted(len(others), 'oscillator')} from {lowest} up"
     if len(decay := -poles["stable"].real):
         proof = "; decay proved by a Lyapunov matrix" if certificate and certificate.lyapunov is not None else ""
-        inside = poles["stable"][poles["stable"].imag <= ((certificate and certificate.band) or (0, np.inf))[1]]
-        peaks = ringing(inside[np.argsort(inside.imag)], hertz)
         yield (
             "stable",
-            f"{count['stable']}: decay rates from {decay.min():.3g} to {decay.max():.3g} per unit time{peaks}{proof}",
+            f"{count['stable']}: decay rates from {decay.min():.3g} to {decay.max():.3g} per unit time{proof}",
         )
     if len(unstable := poles["unstable"]):
         yield "unstable", f"{count['unstable']}: UNSTABLE, kept whole, at {listed(unstable)}{ringing(unstable, hertz)}"
@@ -124,6 +160,8 @@ def _evidence(certificate: Certificate) -> Iterator[Row]:
     if certificate.measured is not None:
         size = f"the largest error is {certificate.measured:.1e}" if certificate.measured else "no error above rounding"
         yield "measured", f"at {counted(certificate.samples, 'sample')} of the full model's response, {size}"
+    if certificate.preserved:
+        yield "preserves", "; ".join(PRESERVED[name] for name in certificate.preserved)
     if certificate.stable_error:
         yield "stable error", f"{certificate.stable_error}, absolute"
     if share := certificate.energy_share:

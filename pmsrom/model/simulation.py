@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -39,6 +40,16 @@ class Run:
     def energy(self) -> Array:
         """z' Q z / 2 for the model's `energy` matrix Q."""
         return np.einsum("ij,ij->i", self.states @ self._model.energy, self.states) / 2
+
+
+def duration(rom: Any) -> float:
+    """A time in which the slowest motion shows: three of its time constants, or ten of its periods."""
+    if rom.certificate and rom.certificate.horizon:
+        return rom.certificate.horizon
+    found = rom.poles[rom.poles != 0]
+    rates = np.maximum(abs(found.real) / 3, abs(found.imag) / (10 * math.tau))
+    # Nothing may overflow.
+    return 1 / max(rates.min(), found.real.max() / 10) if len(found) else 1.0
 
 
 def checked_times(times: Any) -> Array:

@@ -4,33 +4,42 @@ from __future__ import annotations
 
 import json
 import os
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from pmsrom.atomic import replacing
 from pmsrom.errors import Error, InputError
-from pmsrom.linalg.arrays import Array
 from pmsrom.model.certificate import Certificate
+from pmsrom.model.modes import Modes
+from pmsrom.model.second_order import SecondOrder
 from pmsrom.model.sizes import Sizes
 
-# Format 1 lacks the measured error and the evidence on the spectrum, for which a certificate has defaults.
+# Format 1 lacks the names, the tables, the measured error and the evidence on the spectrum, all of which have defaults.
 FORMAT_VERSION = 2
 MATRICES = ("A", "B", "C", "D", "x0", "energy")
+NAMES = ("input_names", "output_names")
+# Each array of one of these is saved as TABLE.ARRAY.
+TABLES = {"modes": Modes, "second_order": SecondOrder}
 
 
-def write(
-    path: str | os.PathLike[str], matrices: dict[str, Array], sizes: Sizes, certificate: Certificate | None
-) -> None:
-    entries: dict[str, Any] = {**matrices, "format_version": FORMAT_VERSION, "sizes": list(vars(sizes).values())}
-    if certificate:
-        entries["certificate"] = json.dumps(certificate.as_dict())
+def write(path: str | os.PathLike[str], model: Any) -> None:
+    entries: dict[str, Any] = {name: getattr(model, name) for name in MATRICES}
+    entries |= {"format_version": FORMAT_VERSION, "sizes": list(vars(model.sizes).values())}
+    # NumPy's own strings would lose a NUL at the end.
+    entries |= {name: json.dumps(names) for name in NAMES if (names := getattr(model, name)) is not None}
+    for name in TABLES:
+        if (table := getattr(model, name)) is not None:
+            entries |= {f"{name}.{key}": values for key, values in vars(table).items()}
+    if model.certificate:
+        entries["certificate"] = json.dumps(model.certificate.as_dict())
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **entries)
 
 
-def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The arguments of `ReducedModel`."""
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The arguments of `ReducedModel`, and the attributes that it takes afterwards."""
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
             if "format_version" not in archive:
@@ -41,10 +50,16 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
                     f"version {FORMAT_VERSION}. Upgrade pmsrom"
                 )
             certificate = json.loads(str(archive["certificate"])) if "certificate" in archive else None
-            return {
+            arguments = {
                 **{name: archive[name] for name in MATRICES},
+                **{name: json.loads(str(archive[name])) for name in NAMES if name in archive},
                 "sizes": Sizes(*map(int, archive["sizes"])),
                 "certificate": certificate and Certificate.from_dict(certificate),
+            }
+            return arguments, {
+                name: kind(*(archive[f"{name}.{field.name}"] for field in fields(kind)))
+                for name, kind in TABLES.items()
+                if any(entry.startswith(f"{name}.") for entry in archive)
             }
     except Error:
         raise

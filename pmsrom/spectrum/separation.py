@@ -48,8 +48,8 @@ class Separation:
     """The `parts` of a core, its feedthrough `D`, and its response `whole` on the `grid`.
 
     `peak` is that of the decaying part. `checks` holds direct solves of the core.
-    Stiffness ratios up to `precision` were taken for rounding. That of the entries, `entry_rounding`, may have moved
-    the response of an export by `data_error`.
+    Stiffness ratios up to `zero_tol` were taken for zero, and up to `precision` for rounding. That of the entries,
+    `entry_rounding`, may have moved the response of an export by `data_error`.
     """
 
     linear: Linearisation
@@ -61,6 +61,7 @@ class Separation:
     checks: Comparison
     precision: float
     entry_rounding: float
+    zero_tol: float
     data_error: float = 0.0
     notes: tuple[str, ...] = ()
 
@@ -177,6 +178,7 @@ def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, roun
         Comparison(checks, core, goal, grid, precision),
         precision,
         rounding.precision or EPS,
+        zero_tol,
     )
 
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 from pmsrom.errors import InputError
 from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.basis import Basis, as_basis, random_block
+from pmsrom.parallel.collective import agreed
 from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.operator import as_operators
+from pmsrom.systems.names import checked_names
 
 
 class Equations:
@@ -52,13 +55,21 @@ class Equations:
             raise InputError(f"{name} must be one vector, but has {state.shape[1]} columns")
         return state
 
-    def _ports(self, B: Any, readers: list[Basis | None], states: list[Basis | None]) -> None:
-        inputs = self._vectors(B, "B")
-        self.B = random_block(self.layout, 0) if inputs is None else inputs
+    def _ports(self, loads: list[Basis | None], readers: dict[str, Basis | None], states: list[Basis | None]) -> None:
+        self.B = Basis.join([random_block(self.layout, 0), *filter(None, loads)])
         if not any(part.norms().any() for part in (self.B, *states) if part is not None):
             raise InputError("nothing drives the system: give a nonzero B or a nonzero initial state")
-        given = [part for part in readers if part is not None]
-        if given and not any(part.norms().any() for part in given):
-            raise InputError("C reads nothing; leave it out to make the whole state the output")
-        if len({part.shape[1] for part in given}) > 1:
-            raise InputError(f"C has {given[0].shape[1]} rows but C_velocity has {given[1].shape[1]}")
+        given = {name: part for name, part in readers.items() if part is not None}
+        if given and not any(part.norms().any() for part in given.values()):
+            raise InputError(f"{next(iter(given))} reads nothing; leave it out to make the whole state the output")
+        for (name, part), (other, second) in pairwise(given.items()):
+            if part.shape[1] != second.shape[1]:
+                raise InputError(
+                    f"{name} has {part.shape[1]} rows but {other} has {second.shape[1]}. Their outputs are added, so "
+                    "give each a row for every output, with zeros where it reads nothing"
+                )
+
+    def _name(self, inputs: Any, outputs: Any) -> None:
+        count = self.size if self.Ct is None else self.Ct.shape[1]
+        self.input_names = agreed(self.comm, lambda: checked_names(inputs, self.B.shape[1], "input"))
+        self.output_names = agreed(self.comm, lambda: checked_names(outputs, count, "output"))

@@ -16,6 +16,7 @@ from pmsrom.parallel.operator import Operator, identity
 from pmsrom.parallel.runtime import PETSc
 from pmsrom.parallel.solver import Factorisation
 from pmsrom.systems.boundary import Boundary, find_boundary, tidied
+from pmsrom.systems.damping import damping_matrix
 from pmsrom.systems.equations import Equations
 from pmsrom.systems.precision import Precision, precision_of
 from pmsrom.systems.scaling import Scales, equilibrate, geometric_mean, magnitude, ratio
@@ -41,12 +42,18 @@ class Pencil:
     """
 
     def __init__(
-        self, system: Any, prefix: str, rate: float | None = None, use_energy: bool = False, tidy: bool = False
+        self,
+        system: Any,
+        prefix: str,
+        rate: float | None = None,
+        use_energy: bool = False,
+        tidy: bool = False,
+        congruent: bool = False,
     ) -> None:
         """The scaling suits motion at `rate`. With `use_energy`, the energy matrix may multiply the equations.
 
         With `tidy`, boundary conditions that were left in the matrices are recognised, and the terms are copies in
-        which they do no harm.
+        which they do no harm. A `congruent` scaling is the same on both sides, so that it keeps the terms' signs.
         """
         self.prefix = prefix
         self.system: Equations = system
@@ -55,10 +62,9 @@ class Pencil:
         self.premultiplier: Operator | None = None
         nothing = system.B[:, :0]
         if self.degree == 2:
-            self.terms = [
-                Term(k, 1.0, op) for k, op in enumerate((system.K, system.damping, system.M)) if op is not None
-            ]
-            readers = [system.Ct, system.Ct_velocity]
+            operators = system.K, damping_matrix(system), system.M
+            self.terms = [Term(k, 1.0, operator) for k, operator in enumerate(operators) if operator is not None]
+            readers = [system.Ct, system.Ct_velocity, *filter(None, [system.Ct_acceleration])]
             self.initial = [system.q0, system.v0]
         else:
             self.terms = self._first_order_terms(system, use_energy)
@@ -72,7 +78,7 @@ class Pencil:
             self._tidy(Basis.join([inputs, *filter(None, self.initial)]), Basis.join(readers))
         inputs = inputs * self.boundary.load_factors[:, None]
         readers = [part * self.boundary.reader_factors[:, None] for part in readers]
-        self._scale(inputs, Basis.join(readers), rate)
+        self._scale(inputs, Basis.join(readers), rate, congruent)
         self.readers = [part * self.columns[:, None] for part in readers]
         self._set_loads(inputs * self.rows[:, None], rate or self.typical)
 
@@ -89,7 +95,7 @@ class Pencil:
             A, E, self.premultiplier = Operator(H.mat.matMult(A.mat), self.layout), H, H
         return [Term(0, -1.0, A), Term(1, 1.0, E or identity(self.layout))]
 
-    def _scale(self, inputs: Basis, readers: Basis, rate: float | None) -> None:
+    def _scale(self, inputs: Basis, readers: Basis, rate: float | None, congruent: bool) -> None:
         ones = np.ones(self.layout.count)
         sizes = {term.power: magnitude(term.operator) for term in self.terms}
         signs, scales = ones, Scales(ones, ones)
@@ -105,7 +111,7 @@ class Pencil:
         self.given_parity = self.parity
         if self.assembled:
             weighed = [((rate or self.typical) ** k, part) for k, part in sizes.items()]
-            structured = all(self.parity[term.power] for term in self.terms)
+            structured = congruent or all(self.parity[term.power] for term in self.terms)
             scales = equilibrate(weighed, inputs, readers, structured, f"{self.prefix}scaling_")
             self.rows, self.columns = signs * scales.rows, scales.columns
             self._measure(sizes, scales)
@@ -216,7 +222,10 @@ class Pencil:
         found = sum(point**k * (C.T @ real + 1j * (C.T @ imaginary)) for k, C in enumerate(self.readers))
         inputs, D = self.system.B.shape[1], self.system.D
         if self.degree == 2 and self.initial:
-            found = found - (self.readers[1].T @ self.initial[0]) @ columns[inputs:]
+            # The Laplace transform of a derivative lacks the initial values of all lower ones.
+            for k, C in enumerate(self.readers):
+                for j, start in enumerate(self.initial[:k]):
+                    found = found - point ** (k - 1 - j) * (C.T @ start) @ columns[inputs:]
         return np.asarray(found if D is None else found + D @ columns[:inputs])
 
     def apply(self, term: Term, block: Basis, transpose: bool = False) -> Basis:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pmsrom.parallel.runtime import Clock, PETSc, Vec, resource_limits
 from pmsrom.parallel.solver import MOST_ITERATIONS, SingularError, Solver
 from pmsrom.systems.equations import Equations
 from pmsrom.systems.pencil import Pencil
+from pmsrom.systems.ratio import RatioSolutions
 from pmsrom.systems.shifted import ShiftedSolver, SolverChoice
 
 
@@ -35,7 +37,8 @@ def full_response(
     inputs = system.B.shape[1]
     with _solving(system, float(np.median(abs(points))) if len(points) else None, solver, prefix) as shifted:
         columns = inputs + bool(initial and shifted.pencil.initial)
-        found = [_outputs(shifted.pencil, point, _state(shifted, point, columns), inputs) for point in points]
+        state_at = _states(shifted, points, columns)
+        found = [_outputs(shifted.pencil, point, state_at(point), inputs) for point in points]
     outputs = system.size if system.Ct is None else system.Ct.shape[1]
     return np.array(found, complex).reshape(len(points), outputs, columns)
 
@@ -54,9 +57,10 @@ def responses_with_rounding(
         layout, columns = pencil.layout, inputs + bool(initial and pencil.initial)
         # Rounding has a part that all rows share, as on a uniform mesh, and a part that differs between them.
         unit = precision * (1 + random_block(layout, 1).local)
+        state_at = _states(shifted, points, columns)
         for point in points:
             try:
-                state = _state(shifted, point, columns)
+                state = state_at(point)
                 force = unit * pencil.absolute_times(point, abs(state)) * np.exp(1j * np.angle(state))
                 parts = [_solve(shifted, point, Basis(layout, part), False) for part in (force.real, force.imag)]
             except (ComputationError, InputError):
@@ -69,9 +73,12 @@ def responses_with_rounding(
     return np.array(found, complex), np.array(rounding, float)
 
 
-def _state(shifted: ShiftedSolver, point: complex, columns: int) -> Array:
-    loads = enumerate(shifted.pencil.loads)
-    return np.asarray(sum(point**k * _solve(shifted, point, load[:, :columns]) for k, load in loads))
+def _states(shifted: ShiftedSolver, points: Array, columns: int) -> Callable[[complex], Array]:
+    """The function that gives this rank's rows of the solution for the first `columns` loads, at any of `points`."""
+    loads, solve = [load[:, :columns] for load in shifted.pencil.loads], partial(_solve, shifted)
+    if (ratio := getattr(shifted.pencil.system, "damping_ratio", None)) and len(points):
+        return RatioSolutions(shifted.pencil, solve, ratio, loads, float(np.median(abs(points)))).at
+    return lambda point: np.asarray(sum(point**k * solve(point, load) for k, load in enumerate(loads)))
 
 
 def _outputs(pencil: Pencil, point: complex, state: Array, inputs: int) -> Array:

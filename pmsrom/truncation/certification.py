@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from pmsrom.parallel.collective import OnRoot, agreed, on_root
 from pmsrom.spectrum.axis import Subspaces
 from pmsrom.systems.shifted import ShiftedSolver
 from pmsrom.truncation.budget import Truncations
-from pmsrom.truncation.lifting import energy_metrics, lift
+from pmsrom.truncation.lifting import base_mass, energy_metrics, lift, second_order
 from pmsrom.truncation.outcome import Outcome, outcome
 
 # A model this far off is of no use, and the report says so.
@@ -32,7 +33,7 @@ class Models:
         self._subspaces, self._truncations, self._solver = subspaces, truncations, solver
         self._space, self._pencil, self._comm = subspaces.core.space, solver.pencil, solver.pencil.layout.comm
         self._metrics, self._goal = energy_metrics(self._space), truncations.share(lambda found: found.parts.goal)
-        self._limit = ""
+        self._base, self._limit = base_mass(self._space, self._metrics[-1]), ""
         self._seconds: dict[str, float] | None = None
 
     def meeting(self, goal: Goal) -> ReducedModel:
@@ -47,14 +48,19 @@ class Models:
         """The smallest model that meets `tol`, or else the best one of at most `order` states."""
         pencil, has_state = self._pencil, bool(self._pencil.initial)
         with self._solver.clock("dense"):
-            found = self._truncations.share(lambda found: outcome(found, order, tol, self._metrics, has_state))
+            found = self._truncations.share(
+                lambda found: outcome(found, order, tol, self._metrics, has_state, self._base)
+            )
         bases = lift(self._space, found, lambda order: self.best(agreed(self._comm, lambda: checked_order(order))))
         whole, inputs = found.assembly.whole, pencil.system.B.shape[1]
         x0 = whole.B[:, inputs] / pencil.state_weight if has_state else None
         whole = replace(whole, B=whole.B[:, :inputs], Ct=None if pencil.whole_state else whole.Ct)
         self._seconds = self._seconds or on_root(self._comm, self._solver.clock.read)
         certificate = self._certificate(found, tol, self._seconds)
-        return from_assembly(replace(found.assembly, whole=whole), bases, found.D[:, :inputs], x0, certificate)
+        rom = from_assembly(replace(found.assembly, whole=whole), bases, found.D[:, :inputs], x0, certificate)
+        rom.input_names, rom.output_names = copy(pencil.system.input_names), copy(pencil.system.output_names)
+        rom.modes, rom.second_order = found.modes, second_order(self._space, found, rom)
+        return rom
 
     def _advice(self, found: Outcome) -> str:
         """What limits the accuracy, and what to change."""
@@ -113,4 +119,6 @@ class Models:
             searched=self._subspaces.stability.searched,
             modes=self._subspaces.stability.modes if goal.band == sampled.goal.band else None,
             hertz=self._pencil.degree == 2,
+            preserved=goal.preserve,
+            storage=found.storage,
         )

@@ -56,14 +56,19 @@ def _choices(kept: Part, rest: Part, goal: Goal, grid: Grid, limit: int, enough:
 
 
 def _symplectic_bases(part: Part, grid: Grid) -> Iterator[bases.Pairs]:
-    """From the real and imaginary parts of the sampled states and dual states, which weigh alike."""
+    """From the real and imaginary parts of the sampled states and dual states, which weigh alike.
+
+    The states of one side alone make the response exact too, and those of the side with fewer ports do so soonest.
+    """
     states, duals = (np.hstack([block.real, block.imag]) for block in grid.states(part, 0.5))
     # The lift takes displacements, and velocities over the highest frequency. For the dual the two trade places.
     root, rate = np.sqrt(part.frequencies)[:, None], grid.points.imag.max()
     halves = (states[::2], states[1::2]), (duals[1::2], duals[::2])
-    lift = bases.cotangent_lift(_side_by_side(np.vstack([q / root, p * root / rate]) for q, p in halves))
-    units = np.vstack([root, 1 / root])
-    yield replace(lift, E=units * lift.E, F=units * lift.F)
+    both, units = [np.vstack([q / root, p * root / rate]) for q, p in halves], np.vstack([root, 1 / root])
+    ports = part.B.shape[1], len(part.C)
+    for sides in (both, [both[ports[1] < ports[0]]]) if max(ports) > 1 else (both,):
+        lift = bases.cotangent_lift(_side_by_side(sides))
+        yield replace(lift, E=units * lift.E, F=units * lift.F)
     yield bases.complex_svd(_side_by_side(np.vstack([block[::2], block[1::2]]) for block in (states, duals)))
 
 

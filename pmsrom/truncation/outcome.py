@@ -12,7 +12,10 @@ from pmsrom.methods import energy, oscillators
 from pmsrom.methods.assembly import Assembly, Block, assemble
 from pmsrom.methods.lyapunov import proof_of_decay
 from pmsrom.methods.parts import Part
+from pmsrom.model.modes import Modes
+from pmsrom.model.second_order import SecondOrder
 from pmsrom.truncation.budget import Truncation, Truncations
+from pmsrom.truncation.modes import BaseMass, mode_table
 from pmsrom.truncation.parts import CoreParts
 
 # Damping ratios within this factor of `axis_tol` are reported as close calls.
@@ -46,11 +49,22 @@ class Outcome:
     near_axis: Array
     near_zero: Array
     notes: list[str]
+    modes: Modes
+    second_order: tuple[SecondOrder, Array] | None
+    storage: Array | None
 
 
-def outcome(truncations: Truncations, order: int, tol: float | None, metrics: list[Array], has_state: bool) -> Outcome:
+def outcome(
+    truncations: Truncations,
+    order: int,
+    tol: float | None,
+    metrics: list[Array],
+    has_state: bool,
+    base: BaseMass | None,
+) -> Outcome:
     """The best model for `order` and `tol`. `metrics` are the physical energy on the core's basis, by derivative."""
-    kept, model = truncations.parts, truncations.best(order, tol)
+    model = truncations.best(order, tol)
+    kept = model.parts
     linear, parts, samples = kept.separation.linear, kept.separation.parts, len(kept.comparison.samples)
     axis = Part.join([model.oscillating.kept, model.oscillating.projected])
     axis = oscillators.pick(axis, np.argsort(axis.frequencies, kind="stable"))
@@ -108,6 +122,9 @@ def outcome(truncations: Truncations, order: int, tol: float | None, metrics: li
         _near_axis(kept),
         np.r_[linear.close, parts.close_to_zero],
         notes,
+        mode_table([axis, *stable, kept.unstable], kept, base),
+        model.second_order,
+        model.storage,
     )
 
 

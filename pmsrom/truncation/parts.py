@@ -142,9 +142,9 @@ def _repaired(found: Separation, goal: Goal, negligible: float) -> tuple[Part, P
     return Part.join([parts.stable, fitted]), parts.oscillating, True
 
 
-def too_small(order: int, zero: int, oscillating: int, unstable: int) -> OrderError:
-    counts = ((zero, "at zero"), (oscillating, "of undamped modes"), (unstable, "that are unstable"))
-    needed = zero + oscillating + unstable
+def too_small(order: int, zero: int, oscillating: int, unstable: int, stable: int = 0) -> OrderError:
+    kinds = "at zero", "of undamped modes", "that are unstable", "that decay and keep the structure"
+    counts, needed = zip((zero, oscillating, unstable, stable), kinds), zero + oscillating + unstable + stable
     return OrderError(
         f"order {order} is too small for the states that must be kept "
         f"({', '.join(f'{count} {kind}' for count, kind in counts if count)}). Order {needed} would hold them, and "

@@ -11,6 +11,7 @@ import scipy.linalg as la
 from pmsrom.krylov.goal import Goal, Grid
 from pmsrom.linalg.arrays import Array, product
 from pmsrom.linalg.matrices import real_factor
+from pmsrom.linalg.resolvent import solve
 from pmsrom.methods.lyapunov import gramian_factors
 from pmsrom.methods.parts import Part
 from pmsrom.methods.petrov_galerkin import balance, from_basis
@@ -24,11 +25,12 @@ MOST_CONDITION = 1e8
 STALLED, WORTH_A_FIT = 0.85, 100.0
 
 
-Method = Callable[[Part, Grid, int], Part | None]
+# The projections of a part, by rising order up to a limit.
+Method = Callable[[Part, Grid, int], Iterator[Part]]
 
 
 def inner_product_truncations(parts: CoreParts) -> list[Choice]:
-    """For each order, the best of balanced truncation and, in a band or over a horizon, two sampled projections."""
+    """For each order, the best of balanced truncation and, in a band or over a horizon, the sampled projections."""
     return _choices(parts.stable, parts.goal, parts.grid, parts.spare - parts.modes.order, parts.enough, parts.fitted)
 
 
@@ -36,14 +38,16 @@ def _choices(part: Part, goal: Goal, grid: Grid, limit: int, enough: float, fitt
     """Only stable projections are offered, or those that a `fitted` part can mend."""
     if not part.order:
         return [Choice(part, part, 0.0, 0.0)]
-    families = [_balanced_truncations(part, grid, limit, goal.unrestricted)]
+    families = []
     if not goal.unrestricted:
         for kept, rest in _divisions(part, goal, grid, enough):
             # Against this target, what the division itself loses counts too.
             target = grid.response(part) - grid.response(kept)
-            for bases in (_sampled_balancing, _modal_projection):
+            several = min(part.B.shape[1], len(part.C)) > 1
+            for bases in (_sampled_balancing, _modal_projection, _oblique_projection)[: 2 + several]:
                 families.append(_projections(kept, rest, target, bases, goal, grid, fitted))
-    found = frontier(families, limit, enough)
+    # In a range the others are good enough sooner, which spares it its highest orders.
+    found = frontier([*families, balanced_truncations(part, grid, limit, goal.unrestricted)], limit, enough)
     if fitted or not goal.band or not found or found[-1].error <= enough or found[-1].order > STALLED * limit:
         return found
     # The larger projections are all unstable.
@@ -64,7 +68,7 @@ def _decays(poles: Array, margin: float = 0.0) -> bool:
     return bool((poles.real < -margin * abs(poles)).all())
 
 
-def _balanced_truncations(part: Part, grid: Grid, limit: int, everywhere: bool) -> Iterator[Choice]:
+def balanced_truncations(part: Part, grid: Grid, limit: int, everywhere: bool) -> Iterator[Choice]:
     """Method 1 on the two Gramians."""
     target, (balanced, values) = grid.response(part), _hankel_coordinates(part, limit)
     for order in range(balanced.order + 1):
@@ -74,7 +78,8 @@ def _balanced_truncations(part: Part, grid: Grid, limit: int, everywhere: bool) 
             continue
         tail = 2 * values[order:].sum()
         # Over the whole axis the bound has the say, since a grid can miss a peak. It does not know of rounding.
-        error = tail / grid.scale.min() * everywhere
+        # A feedthrough that keeps the static gain may add as much again.
+        error = tail / grid.scale.min() * everywhere * (2 if grid.anchored else 1)
         if error < 1e-8:
             error = max(error, grid.error(target - grid.response(leading)))
         yield Choice(part.empty(), leading, error, tail)
@@ -97,16 +102,44 @@ def _minimal(part: Part, grid: Grid, enough: float) -> Part:
     return needed if needed.order < part.order and _decays(_poles(needed)) else part
 
 
-def _sampled_balancing(part: Part, grid: Grid, order: int) -> Part | None:
+def _leading(part: Part, order: int) -> Iterator[Part]:
+    return (part.select(slice(count)) for count in range(min(part.order, order) + 1))
+
+
+def _sampled_balancing(part: Part, grid: Grid, order: int) -> Iterator[Part]:
     """Method 1 on the Gramians of the sampled responses. Accurate, but not always stable."""
     # A point of a logarithmic grid stands for a width that grows with its frequency.
     states, duals = (grid if grid.mean else replace(grid, scale=grid.scale / abs(grid.points))).states(part, 0.5)
     balancing = balance(real_factor(states), real_factor(duals), order)
-    return part.project(balancing.trial, balancing.test)
+    return _leading(part.project(balancing.trial, balancing.test), order)
 
 
-def _modal_projection(part: Part, grid: Grid, order: int) -> Part | None:
+def _modal_projection(part: Part, grid: Grid, order: int) -> Iterator[Part]:
     """Method 2 on the SVD of the sampled responses, in modal coordinates, where I is a Lyapunov matrix."""
+    if found := _modal_bases(part, grid):
+        trial, test, sides = found
+        basis = next(sides)[:, :order]
+        chosen = from_basis(trial @ basis, test @ basis, np.eye(basis.shape[1]))
+        yield from _leading(part.project(chosen.trial, chosen.test), order)
+
+
+def _oblique_projection(part: Part, grid: Grid, order: int) -> Iterator[Part]:
+    """The same, with half of the other basis taken from the other side's responses.
+
+    With several inputs and outputs, balancing is seldom stable. This mostly is, and has half of its extra digits.
+    """
+    if found := _modal_bases(part, grid):
+        (trial, test, (own, other)), primal = found, part.B.shape[1] <= len(part.C)
+        for count in range(2, min(own.shape[1], order) + 1):
+            basis, half = own[:, :count], other[:, : count // 2]
+            oblique = np.hstack([half, basis @ la.qr(basis.T @ half)[0][:, half.shape[1] :]])
+            if np.linalg.cond(overlap := oblique.T @ basis) < MOST_CONDITION:
+                right, left = (basis, solve(overlap, oblique.T).T)[:: 1 if primal else -1]
+                yield part.project(trial @ right, test @ left)
+
+
+def _modal_bases(part: Part, grid: Grid) -> tuple[Array, Array, Iterator[Array]] | None:
+    """Balanced modes and their duals, and on them the SVD of each side's responses: first that with fewer ports."""
     values, vectors = la.eig(part.form.S)
     vectors, paired = product(part.form.Q, vectors[:, values.imag >= 0]), values[values.imag >= 0].imag > 0
     modes, owner = np.hstack([vectors.real, vectors.imag[:, paired]]), np.r_[: len(paired), np.flatnonzero(paired)]
@@ -116,24 +149,17 @@ def _modal_projection(part: Part, grid: Grid, order: int) -> Part | None:
     load, reader = (np.bincount(owner, (matrix**2).sum(1))[owner] for matrix in (inverse @ part.B, modes.T @ part.Ct))
     stretch = ((load + 1e-24 * load.max() + 1e-300) / (reader + 1e-24 * reader.max() + 1e-300)) ** 0.25
     trial, test = modes * stretch, inverse.T / stretch
-    states, duals = grid.states(part, 1.0)
-    modal = product(test.T, states) if part.B.shape[1] <= len(part.C) else product(trial.T, duals)
-    basis = la.svd(real_factor(modal), full_matrices=False)[0][:, :order]
-    chosen = from_basis(trial @ basis, test @ basis, np.eye(basis.shape[1]))
-    return part.project(chosen.trial, chosen.test)
+    sides = list(zip((test, trial), grid.states(part, 1.0)))[:: 1 if part.B.shape[1] <= len(part.C) else -1]
+    return trial, test, (la.svd(real_factor(product(dual.T, states)), full_matrices=False)[0] for dual, states in sides)
 
 
 def _projections(
     kept: Part, rest: Part, target: Array, bases: Method, goal: Goal, grid: Grid, fitted: bool
 ) -> Iterator[Choice]:
     room = goal.limit - kept.order
-    ordered = bases(rest, grid, room) if rest.order and room > 0 else rest
-    if ordered is None:
-        return
     resonances = goal.resonates(_poles(rest)).sum()
     states = grid.response(rest, np.eye(rest.order)) if fitted else target
-    for order in range(min(ordered.order, room) + 1):
-        leading = ordered.select(slice(order))
+    for leading in bases(rest, grid, room) if rest.order and room > 0 else _leading(rest, room):
         poles = _poles(leading)
         if mended := fitted and not _decays(poles):
             leading = mirrored(leading, rest, states, grid)

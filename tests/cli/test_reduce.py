@@ -31,9 +31,9 @@ def test_flags_reach_the_library(pmsrom_command, monkeypatch):
     flags = (
         "--order 7 --tol 1e-3 --band-hz 1 2 --horizon 4 --keep-unstable --axis-tol 0 --zero-tol 1e-9 --solver direct"
     )
-    assert pmsrom_command(f"reduce model.mat {flags}").status == 0
+    assert pmsrom_command(f"reduce model.mat {flags} --preserve static").status == 0
     expected = {"order": 7, "tol": 1e-3, "band": (2 * np.pi, 4 * np.pi), "horizon": 4, "keep_unstable": True}
-    assert calls == [expected | {"axis_tol": 0, "zero_tol": 1e-9, "solver": "direct"}]
+    assert calls == [expected | {"axis_tol": 0, "zero_tol": 1e-9, "solver": "direct", "preserve": ["static"]}]
 
 
 def test_exports_of_a_structure_with_rows_as_ports(pmsrom_command, comm):

@@ -66,5 +66,5 @@ def test_a_failure_leaves_the_earlier_files(tmp_path, monkeypatch):
 
 
 def test_an_unknown_format_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"\.mat, \.mtx or \.petsc"):
+    with pytest.raises(InputError, match=r"\.mat, \.mtx, \.petsc or \.fmu"):
         export(ROM, tmp_path / "rom.xls")

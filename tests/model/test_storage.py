@@ -26,6 +26,8 @@ def test_a_model_of_format_1_opens_whole():
     assert "energy conserved at 2 rad/s" in str(rom)
     assert (rom.certificate.measured, rom.certificate.samples) == (None, 0)
     assert "measured" not in str(rom)
+    assert (rom.input_names, rom.second_order, rom.certificate.preserved) == (None, None, ())
+    assert (rom.modes.frequency_hz, rom.modes.converged) == (pytest.approx([1 / np.pi]), [True])
 
 
 def test_saving_loses_nothing(shared_path):
