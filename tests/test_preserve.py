@@ -170,6 +170,13 @@ def test_a_structure_with_collocated_velocities_stays_passive(free, damped):
         assert_passive(one)
 
 
+def test_massless_unknowns_do_not_spoil_the_proof():
+    size = 30
+    M, B = sp.diags(1.0 * (np.arange(size) % 3 != 1)), points(size, 0.1, 0.7)
+    system = pmsrom.SecondOrderSystem(M, springs(size), B, C_velocity=B.T, damping_ratio=0.02)
+    assert_passive(pmsrom.reduce(system, tol=1e-8, band=(0, 20), preserve=["passivity", "second_order"]))
+
+
 def refusals():
     A, E, B = line()
     structure = {"M": np.eye(2), "K": springs(2), "B": [1, 0], "rayleigh": (0.1, 0)}

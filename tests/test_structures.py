@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import pmsrom
-from tests.models import pointwise_error
+from tests.models import overall_error, points, pointwise_error, response, springs
 from tests.structures import plate
 
 A, B = 2.0, 1e-5
@@ -95,6 +95,34 @@ def test_accelerations(kind, free):
     rigid = model.shapes[:, : 3 * (free and kind != "rayleigh")]
     for one in (rom, rom.truncate(28)):
         assert la.norm(one.frequency_response([0])[0] - C @ rigid @ rigid.T @ loads) < 1e-9 * la.norm(full[149])
+
+
+def test_an_undamped_model_with_several_ports():
+    model = plate()
+    (loads, C), omega = ports(model), beside_poles(model)
+    rom = pmsrom.reduce(pmsrom.SecondOrderSystem(model.M, model.K, loads, C), 40, band=(0, model.top))
+    assert pointwise_error(rom, model.response(0, loads, [C], omega), omega) < 1e-5
+
+
+def test_the_estimate_for_accelerations_along_the_whole_axis():
+    # Damped rigid motion and an initial state both dwarf the accelerations that the input causes.
+    size = 40
+    K, B, C, omega = springs(size, free=True), points(size, 0.1), points(size, 0.1, 0.7).T, np.geomspace(0.1, 300, 300)
+    system = pmsrom.SecondOrderSystem(sp.eye(size), K, B, C_acceleration=C, rayleigh=(0.05, 2e-3), q0=points(size, 0.7))
+    rom = pmsrom.reduce(system, 20)
+    full = -(omega[:, None, None] ** 2) * response([K, 0.05 * sp.eye(size) + 2e-3 * K, sp.eye(size)], B, C, omega)
+    assert overall_error(rom, full, omega) < 3 * rom.error
+
+
+def test_accelerations_hide_no_error_of_a_displacement():
+    model = plate(cells=(4, 3))
+    loads, C = ports(model)
+    outputs = {"C": C * [[1], [0], [0]], "C_acceleration": C * [[0], [1], [1]]}
+    rom = pmsrom.reduce(
+        pmsrom.SecondOrderSystem(model.M, model.K, loads, rayleigh=(A, B), **outputs), tol=1e-4, band=(0, model.top)
+    )
+    full = model.response(A + B * model.frequencies**2, loads, [C[:1]], model.omega)[:, 0]
+    assert (la.norm(rom.frequency_response(model.omega)[:, 0] - full, axis=1) < 3e-4 * la.norm(full, axis=1)).all()
 
 
 def test_all_three_kinds_of_output_and_an_initial_state():
