@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import pmsrom
-from tests.models import driven_rod, points, pointwise_error, response, springs
+from tests.models import driven_rod, overall_error, points, pointwise_error, response, springs
 from tests.structures import plate
 
 
@@ -150,6 +150,15 @@ def test_a_port_hamiltonian_model_stays_passive(cells):
     assert pmsrom.verify(system, rom).error < 1e-4
     for one in every_order(rom):
         assert_passive(one)
+
+
+def test_the_error_of_a_passive_model_holds_between_broad_peaks():
+    size, omega = 50, np.linspace(0.01, 2.5, 500)
+    K, identity = springs(size).toarray() * 4 / size**2, np.eye(size)
+    H, B = la.block_diag(K, identity / 4), np.eye(2 * size, 2, -size)
+    A = np.block([[0 * K, identity], [-identity, -identity]]) @ H
+    rom = pmsrom.reduce(pmsrom.FirstOrderSystem(A, B, B.T @ H, energy=H), tol=1e-4, preserve=["passivity", "static"])
+    assert overall_error(rom, response([-A, np.eye(2 * size)], B, B.T @ H, omega), omega) < 3e-4
 
 
 def test_a_small_model_needs_no_energy_matrix():

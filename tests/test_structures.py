@@ -186,6 +186,26 @@ def test_repeated_modes_share_their_mass():
     assert_allclose([modes.effective_mass.sum(0), modes.mass_share], [[3, 3], [1, 1]])
 
 
+def test_of_two_repeated_modes_the_row_is_the_one_that_is_seen():
+    K, R = np.kron(springs(30).toarray(), np.eye(2)), np.tile(np.eye(2), (30, 1))
+    system = pmsrom.SecondOrderSystem(np.eye(60), K, C=np.eye(60)[20], base_motion=R, damping_ratio=0.02)
+    rom, shape = pmsrom.reduce(system, 16, band=(0, 12)), np.sin(np.pi * np.arange(1, 31) / 31)
+    assert_allclose(rom.modes.effective_mass[0], [shape.sum() ** 2 / (shape @ shape), 0], atol=1e-8)
+
+
+def test_a_damped_mode_has_a_shape(shaken):
+    true = plate().shapes[:, 2]
+    assert_allclose(
+        abs(
+            shaken[0].layout.comm.allreduce(
+                shaken[1].mode_shape(2).array.real @ true[shaken[0].layout.start : shaken[0].layout.stop]
+            )
+        ),
+        la.norm(true),
+        rtol=1e-6,
+    )
+
+
 def test_saving_keeps_names_and_modes(shaken, shared_path):
     rom = shaken[1].truncate(30)
     rom.save(shared_path / "rom.npz")

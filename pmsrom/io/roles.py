@@ -78,6 +78,14 @@ def assign(files: Files, request: Request, notes: list[str]) -> dict[str, list[S
         if value is not None and not second_order:
             raise InputError(f"--{name.replace('_', '-')} is for second-order models, but this one is of first order")
 
+    directions = [translation(source) or source for source in request.sources.get("base_motion", ())]
+    if len(set(directions)) < len(directions):
+        raise InputError("--base-motion names a direction twice")
+    for word in (one for one in directions if isinstance(one, str) and not os.path.exists(split_source(one)[0])):
+        raise InputError(
+            f"--base-motion {word}: give X, Y or Z, or a file that holds each row's motion, as for a rotation"
+        )
+
     size = leader.shape[0]
     for role, sources in request.sources.items():
         hints = Hints(unknowns=size, table=role not in JOINED, decimal=request.decimal)

@@ -24,6 +24,8 @@ FAINTEST = 1e-10
 WEIGHTLESS = 1e-11
 # The order up to which a tolerance is pursued when none is given.
 MOST_STATES = 200
+# A response may fade below the slowest pole, as an acceleration does, while its error does not. It is followed so far.
+LOWER = np.geomspace(1e-2, 1, 6, endpoint=False)
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,11 @@ class Goal:
         omega = np.unique(np.concatenate(grid))
         return np.maximum(line, OFFSET * omega * (not line)) + 1j * omega
 
+    def lowered(self, points: Array) -> Array:
+        """With more points below these, as far as errors count relative to the response there."""
+        lower = LOWER * points[0]
+        return np.r_[[one for one in lower if self.pointwise and self.holds_at(one) and abs(one) > self.floor], points]
+
 
 def combinations(count: int, ports: int, width: int = WIDTH) -> Array:
     """For each of `count` samples a matrix that picks all ports or, of many, random combinations of unit variance."""
@@ -127,7 +134,8 @@ class Grid:
     """Points, the input `columns` and output `rows` probed at each, and what errors there are relative to.
 
     The error of a model is the largest relative error or, with `mean`, their root mean square. For the first
-    `anchored` loads a part's response counts from its static value, which the feedthrough makes good.
+    `anchored` loads a part's response counts from its static value, which the feedthrough makes good. The
+    first `lowered` points test models and shape none, since their states are all but static.
     """
 
     points: Array
@@ -136,6 +144,7 @@ class Grid:
     scale: Array
     mean: bool
     anchored: int = 0
+    lowered: int = 0
 
     def response(self, part: Part, C: Array | None = None) -> Array:
         """At each point, by default for the part's own outputs."""
@@ -169,6 +178,7 @@ class Grid:
     def states(self, part: Part, power: float) -> tuple[Array, Array]:
         """The part's states and dual states at all points, one a column, divided by scale ** power."""
         identity, weights = np.eye(part.order), self.scale[:, None, None] ** -power
+        weights[: self.lowered] = 0
         states = part.response(self.points, self.columns * weights, identity)
         duals = closed_form(part.A.T, part.Ct, identity, self.points, self.rows * weights)
         duals = part.form.duals(self.points, part.C, self.rows * weights) if duals is None else duals

@@ -288,23 +288,29 @@ class ReducedModel:
         return bases.embed(full.vec()) if bases.embed else full.vec()
 
     def mode_shape(self, index: int) -> Any:
-        """Lift an oscillator at its widest swing. Collective.
+        """Lift a mode at its widest swing. Collective.
 
         Args:
-            index: Its place in `frequencies`.
+            index: Its place in `frequencies` or, if the model has no undamped mode, its row in `modes`.
 
         Returns:
             Its shape, of unit length, in the form that `lift` gives.
 
         Raises:
-            InputError: The model has no such oscillator, or no bases.
+            InputError: The model has no such mode, or no bases.
         """
-        if not -len(self.frequencies) <= index < len(self.frequencies):
-            raise InputError(f"the model has {len(self.frequencies)} oscillators, so none has index {index}")
-        first = self.sizes.zero + 2 * (index % len(self.frequencies))
-        pair, state = self.trial[:, first : first + 2], np.zeros(self.order)
+        count, kind = (len(self.frequencies), "oscillators") if self.sizes.oscillating else (len(self.modes), "modes")
+        if not -count <= index < count:
+            raise InputError(f"the model has {count} {kind}, so none has index {index}")
+        if self.sizes.oscillating:
+            plane = np.eye(self.order, 2, -self.sizes.zero - 2 * (index % count))
+        else:
+            poles, vectors = la.eig(self.A)
+            vector = vectors[:, rings(poles)[index]]
+            plane = np.c_[vector.real, vector.imag]
+        pair = self.trial @ plane
         squares, directions = la.eigh(pair.T @ pair)
-        state[first : first + 2] = directions[:, 1] / np.sqrt(squares[1])
+        state = plane @ directions[:, 1] / np.sqrt(squares[1])
         return self.lift(state)
 
     def truncate(self, order: int) -> ReducedModel:

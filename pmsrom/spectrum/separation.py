@@ -156,14 +156,18 @@ def _separation(core: Core, goal: Goal, zero_tol: float, far: float | None, roun
     system, poles = linear.system, parts.spectrum.poles
     D = core.feedthrough + system.C @ parts.static
     fastest = float(abs(poles).max()) if core.exact and len(poles) else core.fastest
-    points = goal.points(poles, fastest, DENSITY)
+    usual = goal.points(poles, fastest, DENSITY)
+    # A feedthrough may cancel the static response.
+    points = goal.lowered(usual) if core.feedthrough.any() and not parts.zero.order else usual
     columns = probe_columns(goal, points, core.inputs, D.shape[1])
-    middle = np.sqrt(abs(points[0]) * abs(points[-1]))
+    middle = np.sqrt(abs(usual[0]) * abs(usual[-1]))
     whole = Resolvent(system.A, system.E, middle).states(points, system.B, columns, system.C)
     whole = whole + core.feedthrough @ columns
     peak = float(sizes(parts.stable.response(points, columns) + D @ columns).max())
     scale = error_scale(goal, points, sizes(whole), peak)
-    grid = Grid(points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon))
+    grid = Grid(
+        points, columns, combinations(len(points), len(D)), scale, bool(goal.horizon), 0, len(points) - len(usual)
+    )
 
     with np.errstate(all="ignore"):  # a solve that has no digit left is not used
         checks = [solve_core(core, point) for point in _check_points(goal, points)]

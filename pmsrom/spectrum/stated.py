@@ -37,7 +37,9 @@ POINTS = 24
 RUNG = 6.0
 # The residual that an iteration may leave in the static solutions. The gain's error is the square.
 STATIC_SOLVE = 1e-9
-FROM_THE_CORE = "The samples take the damping of modes far above the range from the core. Those of `verify` do not."
+FROM_THE_CORE = (
+    "The measured error assumes that the core damps the modes far above the band rightly. `verify` checks that too."
+)
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 

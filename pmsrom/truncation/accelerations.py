@@ -27,7 +27,10 @@ def velocity_truncations(outputs: Outputs) -> Iterator[Truncation]:
         parts, stable=replace(stable, Ct=integrated), grid=replace(grid, scale=grid.scale / abs(grid.points))
     )
     whole = parts.zero, parts.unstable
-    at_rest = outputs.static(split.static + stable.trial @ stable.steady, whole)
+    steady = split.static + stable.trial @ stable.steady
+    if outputs.steady is not None:
+        steady[:, :inputs] = outputs.steady - (parts.unstable.trial @ parts.unstable.steady)[:, :inputs]
+    at_rest = outputs.static(steady, whole)
     for choice in inner_product_truncations(velocities):
         part = Part.join([choice.kept, choice.projected])
         # The state left out follows the input at once, and the feedthrough has its effect already.
@@ -36,4 +39,5 @@ def velocity_truncations(outputs: Outputs) -> Iterator[Truncation]:
         state[:, inputs:] = D[:, inputs:] = 0
         pieces = *map(outputs.read, whole), part.empty(), replace(part, Ct=part.A.T @ part.Ct)
         static = replace(at_rest, whole=state, D=D - at_rest.C @ state)
-        yield outputs.finished(pieces, static, choice.fitted)
+        if model := outputs.finished(pieces, static, choice.fitted):
+            yield model

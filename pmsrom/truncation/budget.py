@@ -10,7 +10,7 @@ from pmsrom.methods.parts import Part
 from pmsrom.model.second_order import SecondOrder
 from pmsrom.truncation.choices import Choice
 from pmsrom.truncation.parts import CoreParts, too_small
-from pmsrom.truncation.static import NO_GAIN
+from pmsrom.truncation.static import NO_GAIN, keeps_gain
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,10 @@ def share_order(parts: CoreParts, oscillating: list[Choice], stable: list[Choice
     for model in sorted(pairs, key=lambda model: (model.order, model.error)):
         if models and (model.error >= models[-1].error or model.order == models[-1].order):
             continue
+        if "static" in parts.goal.preserve:
+            gain = parts.static.feedthrough([])[:, : parts.static.anchored]
+            if not keeps_gain(model.pieces, parts.static.feedthrough(model.pieces), gain, parts.grid):
+                continue
         errors = parts.errors(model.pieces)
         if not models or max(errors) < models[-1].error:
             models.append(replace(model, error=max(model.error, *errors), measured=errors[0]))

@@ -32,10 +32,7 @@ from pmsrom.truncation.outputs import Outputs
 from pmsrom.truncation.parts import SPARE_DIGITS, CoreParts
 from pmsrom.truncation.passivity import storage_factor
 from pmsrom.truncation.snapshots import Snapshots
-from pmsrom.truncation.static import Static, steady_state
-
-# A passive model takes no correction of its feedthrough, so its static gain must be this close without one.
-EXACT_GAIN = 1e-11
+from pmsrom.truncation.static import Static
 
 
 def whole_truncations(core: SampledCore, parts: CoreParts, accelerations: Accelerations | None) -> Truncations:
@@ -70,10 +67,8 @@ class _Galerkin:
     def __init__(self, outputs: Outputs) -> None:
         found, self._goal = outputs.parts.separation, outputs.parts.goal
         self._outputs, self._linear, self._core = outputs, found.linear, own_core(outputs.core, found.linear)
-        preserve = self._goal.preserve
-        self._passive, everywhere = "passivity" in preserve, outputs.core.exact or self._goal.unrestricted
+        self._passive, everywhere = "passivity" in self._goal.preserve, outputs.core.exact or self._goal.unrestricted
         self._factor = storage_factor(self._core, found, everywhere) if self._passive else None
-        self._steady = steady_state(found, self._core.inputs) if "static" in preserve else None
 
     def models(self, limit: int) -> Iterator[Truncation]:
         """By rising order up to `limit`. Only a basis that beats all smaller ones on the grid is finished."""
@@ -105,8 +100,8 @@ class _Galerkin:
         # A basis holds the initial state, as the core's does, and the static solutions of its side if they are wanted.
         start = la.lstsq(core.primal.operator[-1], system.B[-core.size :])[0][:, core.inputs :]
         first = [np.hstack([core.displacement, start])] * 2
-        if self._steady is not None:
-            right = linear.coordinates(self._steady, self._steady[:, :0])
+        if outputs.steady is not None:
+            right = linear.coordinates(outputs.steady, outputs.steady[:, :0])
             left = la.lstsq(core.primal.operator[0].T, (outputs.reading.plain @ core.readers[0]).T)[0]
             first = [np.hstack([first[0], solutions]) for solutions in (right, left)]
         return Snapshots(core, outputs.parts, grid, [states, duals], first)
@@ -122,9 +117,13 @@ class _Galerkin:
         own = split.zero, split.unstable, split.oscillating, split.stable
         pieces = [replace(part, trial=trial @ part.trial, test=test @ part.test) for part in own]
         has_mass = small.degree == 1 or sum(part.order for part in pieces) == 2 * small.size
-        if not (has_mass and self._has_structure(split) and (static := self._static(pieces, trial @ split.static))):
+        static = self._static(pieces, trial @ split.static)
+        if not (
+            has_mass
+            and self._has_structure(split)
+            and (model := outputs.finished(list(map(outputs.read, pieces)), static))
+        ):
             return None
-        model = outputs.finished(list(map(outputs.read, pieces)), static)
         if self._factor:
             states = np.hstack([part.trial for part in pieces])
             model = replace(model, storage=self._factor * symmetric_part(states.T @ self._energy() @ states))
@@ -147,16 +146,12 @@ class _Galerkin:
             and (abs(inside[:, None] - known).min(1, initial=np.inf) <= OFFSET * inside).all()
         )
 
-    def _static(self, pieces: list[Part], state: Array) -> Static | None:
-        """For a model of these `pieces` with this algebraic `state`, unless it cannot keep the static gain."""
-        static, inputs = self._outputs.static(state, pieces), self._core.inputs
-        if self._steady is None:
-            return static
-        missed = self._steady - (state + sum(part.trial @ part.steady for part in pieces[1:]))[:, :inputs]
-        if not self._passive:
-            return replace(static, whole=state + np.pad(missed, ((0, 0), (0, state.shape[1] - inputs))))
-        gain = max(la.norm(static.D[:, :inputs] + static.C @ self._steady), self._outputs.grid.scale[0])
-        return static if la.norm(static.C @ missed) <= EXACT_GAIN * gain else None
+    def _static(self, pieces: list[Part], state: Array) -> Static:
+        """For a model of these `pieces` with this algebraic `state`. A passive one takes no correction of its gain."""
+        if (steady := self._outputs.steady) is not None and not self._passive:
+            held = sum(part.trial @ part.steady for part in pieces[1:])
+            state[:, : steady.shape[1]] = steady - np.asarray(held)[:, : steady.shape[1]]
+        return self._outputs.static(state, pieces)
 
     def _energy(self) -> Array:
         """On the states of the core's linearisation."""

@@ -62,7 +62,8 @@ def enforced_truncations(outputs: Outputs, parts: CoreParts, rivals: Sequence[Tr
             if kept > 0 and (proof := _storage(part.A, driven.B, kept * part.C, through[:, :inputs])) is not None:
                 pieces = part.empty(), part.empty(), part.empty(), replace(part, Ct=kept * part.Ct)
                 mended = replace(static, whole=state, D=through - static.C @ state, anchored=0)
-                yield replace(outputs.finished(pieces, mended, choice.fitted or parts.fitted), storage=proof)
+                if model := outputs.finished(pieces, mended, choice.fitted or parts.fitted):
+                    yield replace(model, storage=proof)
                 break
 
 

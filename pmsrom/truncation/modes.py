@@ -46,6 +46,12 @@ def mode_table(pieces: Sequence[Part], kept: CoreParts, base: BaseMass | None) -
         # A model has the poles of its modes to twice as many digits as their shapes. The core has both.
         same = abs(linear.rates[:, None] - abs(poles)) <= SAME_MODE * abs(poles)
         shapes = np.where(same | ~same.any(0), shapes, 0)
+        readers = np.vstack(np.hsplit(linear.system.C, 2))
+        for row in np.flatnonzero(same.sum(0) > 1):
+            # Any mixture of repeated modes is a mode. The model keeps a state for what its outputs see of it.
+            seen = la.orth(readers[:, same[:, row]].T, DEPENDENT)
+            if seen.size:
+                shapes[same[:, row], row] = seen @ (seen.T @ shapes[same[:, row], row])
     order = np.argsort(~table.converged, kind="stable")
     effective = _effective(shapes[:, order], mass, coupling)[np.argsort(order)]
     held = effective[table.converged & kept.goal.covers(abs(poles))].sum(0)

@@ -20,16 +20,14 @@ from pmsrom.systems.stand_in import Accelerations
 from pmsrom.truncation.budget import Truncation
 from pmsrom.truncation.choices import Choice
 from pmsrom.truncation.parts import ROUNDING, CoreParts
-from pmsrom.truncation.static import NO_GAIN, Static
-
-# An acceleration fades below the lowest mode, where a relative error can go on growing. The grid follows it so far.
-LOWER = np.geomspace(1e-2, 1, 6, endpoint=False)
+from pmsrom.truncation.static import NO_GAIN, Static, keeps_gain, steady_state
 
 
 class Outputs:
     """The `whole` stated response of a core on a `grid`. No order removes the error `floor`.
 
-    `reading` takes the core's own outputs to the stated ones, and `form` solves with its linearisation.
+    `reading` takes the core's own outputs to the stated ones, and `form` solves with its linearisation. Where the
+    static gain is preserved, `steady` is the state under each constant input.
     """
 
     def __init__(self, sampled: SampledCore, parts: CoreParts, accelerations: Accelerations | None) -> None:
@@ -38,8 +36,13 @@ class Outputs:
         self.core, self._system, self._goal = core, system, goal
         self.reading = accelerations or Accelerations.none(len(system.C), core.inputs)
         self.form = Resolvent(system.A, system.E, np.sqrt(abs(points[0] * points[-1])))
-        if accelerations and goal.pointwise and not found.parts.zero.order:
-            points = np.r_[[point for point in LOWER * points[0] if goal.holds_at(point)], points]
+        if not goal.horizon:
+            # Broad peaks overlap into ripples, which a basis must have seen. Models are then tested in between too.
+            poles = found.parts.spectrum.poles
+            broad = poles[(poles.imag > abs(poles.real)) & goal.covers(poles.imag) & ~goal.resonates(poles)]
+            points = np.r_[points, (OFFSET + 1j) * broad.imag]
+            points = points[np.argsort(points.imag)]
+        points = goal.lowered(points) if accelerations and not found.parts.zero.order else points
         columns = probe_columns(goal, points, core.inputs, system.B.shape[1])
         if 0 < core.inputs < system.B.shape[1] and not goal.horizon:
             # Neither the inputs nor the initial state may hide the other's error.
@@ -50,6 +53,12 @@ class Outputs:
         self.whole = self.reading.responses(points, own, columns)
         self.grid = Grid(points, columns, combinations(len(points), len(self.reading.D)), scale, found.grid.mean)
 
+        between = (points[1:] + points[:-1]) / 2
+        # The grid meets undamped peaks on their flanks, since rounding decides what happens at the top.
+        tops = abs(between.imag[:, None] / found.parts.oscillating.frequencies - 1).min(1, initial=1) < 30 * OFFSET
+        self._between = between[~tops & (goal.horizon is None)]
+
+        self.steady = steady_state(found, core.inputs) if "static" in goal.preserve else None
         magnified = max(self.grid.total(self._uncancelled(points, own) / scale), 1.0) if accelerations else 1.0
         self.floor = magnified * (sampled.error + found.data_error) + ROUNDING
         samples, checks = (self._stated(one, found.precision) for one in (parts.comparison, found.checks))
@@ -66,8 +75,10 @@ class Outputs:
         D[:, :inputs] += reading.D + sum(reading.twice @ part.C @ part.A @ part.B[:, :inputs] for part in pieces)
         return Static(state, reading.plain @ self._system.C, D, 0)
 
-    def finished(self, pieces: Sequence[Part], static: Static, fitted: bool = False) -> Truncation:
+    def finished(self, pieces: Sequence[Part], static: Static, fitted: bool = False) -> Truncation | None:
         """The measured model of these zero, unstable, oscillating and stable `pieces`, which have been `read`.
+
+        There is none if they miss a static gain that is to be preserved.
 
         Raises:
             InputError: The static gain is to be preserved, and there is none.
@@ -76,8 +87,16 @@ class Outputs:
         if not self.parts.zero.order:
             # The core's zero part is out of sight, and what rounding leaves of it would grow without limit.
             zero = replace(zero, Ct=0 * zero.Ct)
-        if "static" in self._goal.preserve and zero.Ct.any():
-            raise InputError(NO_GAIN)
+        if self.steady is not None:
+            if zero.Ct.any():
+                raise InputError(NO_GAIN)
+            exact = self.static(
+                np.pad(self.steady, ((0, 0), (0, static.D.shape[1] - self.core.inputs))), [self.parts.zero]
+            )
+            if not keeps_gain(
+                pieces[1:], static.feedthrough([]), exact.feedthrough([])[:, : self.core.inputs], self.grid
+            ):
+                return None
         parts = replace(self.parts, zero=zero, unstable=unstable, static=static, fitted=fitted)
         errors = parts.errors([axis, stable])
         error = self.floor + self._error([zero, unstable, axis, stable], static.feedthrough([]))
@@ -111,7 +130,7 @@ class Outputs:
         return Comparison(samples, self.core, self._goal, self.grid, precision)
 
     def _error(self, pieces: list[Part], D: Array) -> float:
-        """On the grid, and at the model's own resonances, which could hide between its points."""
+        """On the grid that the model was made from, and where it could be worse: between its points, and at peaks."""
         grid, stable = self.grid, pieces[-1]
         missed = sum(map(grid.response, pieces)) + D @ grid.columns - self.whole
         error, others = grid.error(missed), ~self.reading.twice.any(1)
@@ -121,7 +140,7 @@ class Outputs:
             scale = error_scale(self._goal, grid.points, size, float(size.max()))
             error = max(error, replace(grid, scale=scale).error(missed[:, others]))
         poles = stable.form.poles if stable.order else np.zeros(0)
-        points = (OFFSET + 1j) * poles.imag[self._goal.resonates(poles) & (poles.imag > 0)]
+        points = np.r_[self._between, 1j * poles.imag[self._goal.resonates(poles) & (poles.imag > 0)]]
         if not len(points):
             return error
         columns = probe_columns(self._goal, points, self.core.inputs, D.shape[1])

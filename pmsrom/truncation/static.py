@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.linalg as la
 
 from pmsrom.krylov.core import Core
-from pmsrom.krylov.goal import FAINTEST, Goal
+from pmsrom.krylov.goal import FAINTEST, Goal, Grid
 from pmsrom.linalg.arrays import Array
 from pmsrom.linalg.resolvent import solve
 from pmsrom.methods.parts import Part
 from pmsrom.spectrum.separation import Separation
 
+# A static gain that is preserved is this exact. Below the second share of the usual response, it counts as zero.
+EXACT_GAIN, FAINT_GAIN = 3e-11, 1e-2
 NO_GAIN = (
     "the static gain cannot be preserved: the system has none, since a steady input makes an output drift for ever "
     "(a pole at zero)"
@@ -50,6 +53,14 @@ class Static:
 
     def feedthrough(self, pieces: Sequence[Part]) -> Array:
         return self.D + self.C @ self.state(pieces)
+
+
+def keeps_gain(pieces: Sequence[Part], D: Array, gain: Array, grid: Grid) -> bool:
+    """Whether a model without poles at zero has the static `gain` as it is evaluated, and so with its own rounding."""
+    inputs = np.eye(D.shape[1], gain.shape[1])
+    found = sum((part.response(np.zeros(1, complex), inputs[None])[0] for part in pieces if part.order), D @ inputs)
+    # A gain of zero is exact beside the response elsewhere.
+    return bool(la.norm(found - gain) <= EXACT_GAIN * max(la.norm(gain), FAINT_GAIN * np.median(grid.scale)))
 
 
 def steady_state(found: Separation, inputs: int) -> Array:

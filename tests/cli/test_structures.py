@@ -53,6 +53,8 @@ def test_the_second_order_form_is_exported(pmsrom_command, comm):
     ("line", "message"),
     [
         (f"{JOB} --base-motion Z", "no unknown of the model moves in that direction"),
+        (f"{JOB} --base-motion RZ", "give X, Y or Z, or a file"),
+        (f"{JOB} --base-motion X UX", "a direction twice"),
         (f"{JOB} --base-motion X --damping-ratio -0.1", "--damping-ratio must be a number from 0"),
         (f"{JOB} --base-motion X Y --input-names one", "the inputs number 2, but --input-names has 1"),
         (f"{JOB} --base-motion X --preserve energy", "invalid choice"),
