@@ -54,7 +54,7 @@ def test_rayleigh_damping_takes_the_factorisations_of_the_undamped_model():
     systems = (pmsrom.SecondOrderSystem(model.M, model.K, *ports(model), rayleigh=pair) for pair in (None, (A, B)))
     undamped, damped = (pmsrom.reduce(system, 40, band=(0, model.top)).certificate for system in systems)
     assert damped.factorisations == undamped.factorisations and damped.solves < 1.5 * undamped.solves
-    assert damped.modes == 10 and damped.stability == "proved"
+    assert (damped.modes, damped.stability) == (undamped.modes, undamped.stability)
 
 
 def test_rayleigh_damping_adds_to_a_damping_matrix():

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pmsrom.errors import ComputationError, InputError
-from pmsrom.linalg.arrays import Array
+from pmsrom.linalg.arrays import EPS, Array
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import total
 from pmsrom.systems.pencil import Pencil
@@ -23,7 +23,8 @@ from pmsrom.systems.pencil import Pencil
 STEP = 0.55
 # The nodes start this far above the fastest mode. The sum beyond them is known up to the cube of the inverse.
 ABOVE = 1e3
-# They end at this share of it, below which a motion is rigid, or sooner once the integrand is constant to the second.
+# They end at this share of it, below which a motion is rigid, or sooner once the integrand is constant: to the second
+# figure, or to the rounding of its solve.
 LOWEST, SETTLED = 3e-7, 1e-6
 
 
@@ -99,6 +100,7 @@ class RatioSolutions:
             if (total(pencil.layout.comm, np.sum(block * lower, axis=0)) < 0).any():
                 break
             summed, solution, node = summed + following * lower, lower, following
-            if node < self._rate and (change <= SETTLED * size).all():
+            rounding = EPS * (pencil.fastest / node) ** 2
+            if node < self._rate and (change <= max(SETTLED, rounding) * size).all():
                 break
         return 2 / np.pi * STEP * self._mass(summed + tail * node * solution)
