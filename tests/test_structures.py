@@ -49,6 +49,7 @@ def test_damping_by_numbers(kind, free):
     assert pointwise_error(smaller, full, model.omega) < 3 * smaller.error
 
 
+@pytest.mark.serial
 def test_rayleigh_damping_takes_the_factorisations_of_the_undamped_model():
     model = plate()
     systems = (pmsrom.SecondOrderSystem(model.M, model.K, *ports(model), rayleigh=pair) for pair in (None, (A, B)))
@@ -79,6 +80,7 @@ def test_a_ratio_with_other_goals(goal):
     assert pointwise_error(rom, full, omega) < 3 * rom.error + 1e-9 < 1e-4
 
 
+@pytest.mark.serial
 @pytest.mark.parametrize("free", [False, True])
 @pytest.mark.parametrize("kind", DAMPINGS)
 def test_accelerations(kind, free):
@@ -97,6 +99,7 @@ def test_accelerations(kind, free):
         assert la.norm(one.frequency_response([0])[0] - C @ rigid @ rigid.T @ loads) < 1e-9 * la.norm(full[149])
 
 
+@pytest.mark.serial
 def test_an_undamped_model_with_several_ports():
     model = plate()
     (loads, C), omega = ports(model), beside_poles(model)
@@ -104,6 +107,7 @@ def test_an_undamped_model_with_several_ports():
     assert pointwise_error(rom, model.response(0, loads, [C], omega), omega) < 1e-5
 
 
+@pytest.mark.serial
 def test_the_estimate_for_accelerations_along_the_whole_axis():
     # Damped rigid motion and an initial state both dwarf the accelerations that the input causes.
     size = 40
@@ -114,6 +118,7 @@ def test_the_estimate_for_accelerations_along_the_whole_axis():
     assert overall_error(rom, full, omega) < 3 * rom.error
 
 
+@pytest.mark.serial
 def test_accelerations_hide_no_error_of_a_displacement():
     model = plate(cells=(4, 3))
     loads, C = ports(model)
