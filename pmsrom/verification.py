@@ -108,7 +108,7 @@ def verify(
 ) -> Verification:
     """Compare `rom` with `system` by solving the full model. Collective.
 
-    A `damping_ratio` has no sparse matrix. It enters exactly, up to a quadrature of about 40 real factorisations.
+    A `damping_ratio` has no sparse matrix. It enters exactly, up to a quadrature of about 50 real factorisations.
 
     Args:
         system: The full model, of any kind that `reduce` takes.

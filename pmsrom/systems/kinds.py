@@ -25,7 +25,7 @@ class System(Equations):
         """Evaluate the transfer function by full solves. Collective.
 
         Args:
-            omega: Frequencies in rad/s. Each costs a factorisation, and a `damping_ratio` about 40 more in all.
+            omega: Frequencies in rad/s. Each costs a factorisation, and a `damping_ratio` about 50 more in all.
 
         Returns:
             The response on every rank, with shape (len(omega), outputs, inputs).

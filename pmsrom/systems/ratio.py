@@ -19,8 +19,8 @@ from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import total
 from pmsrom.systems.pencil import Pencil
 
-# The step in log t of the trapezoidal rule, whose relative error is then exp(-π² / STEP) = 2e-8.
-STEP = 0.55
+# The step in log t of the trapezoidal rule, whose relative error is then exp(-π² / STEP) = 1e-9.
+STEP = 0.48
 # The nodes start this far above the fastest mode. The sum beyond them is known up to the cube of the inverse.
 ABOVE = 1e3
 # They end at this share of it, below which a motion is rigid, or sooner once the integrand is constant: to the second
