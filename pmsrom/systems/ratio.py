@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pmsrom.errors import ComputationError, InputError
-from pmsrom.linalg.arrays import EPS, Array
+from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import total
 from pmsrom.systems.pencil import Pencil
@@ -23,8 +23,7 @@ from pmsrom.systems.pencil import Pencil
 STEP = 0.48
 # The nodes start this far above the fastest mode. The sum beyond them is known up to the cube of the inverse.
 ABOVE = 1e3
-# They end at this share of it, below which a motion is rigid, or sooner once the integrand is constant: to the second
-# figure, or to the rounding of its solve.
+# They end at this share of it, below which a motion is rigid, or sooner once the integrand is constant to the second.
 LOWEST, SETTLED = 3e-7, 1e-6
 
 
@@ -89,7 +88,7 @@ class RatioSolutions:
         pencil, tail = self._pencil, 1 / np.expm1(STEP)
         nodes = np.exp(np.arange(np.log(ABOVE * pencil.fastest), np.log(LOWEST * pencil.typical), -STEP))
         solution = self._solve(nodes[0], Basis(pencil.layout, block)).real
-        summed, node = (1 + tail) * nodes[0] * solution, nodes[0]
+        summed, node, before = (1 + tail) * nodes[0] * solution, nodes[0], np.zeros(block.shape[1])
         for following in nodes[1:]:
             try:
                 lower = self._solve(following, Basis(pencil.layout, block)).real
@@ -100,7 +99,9 @@ class RatioSolutions:
             if (total(pencil.layout.comm, np.sum(block * lower, axis=0)) < 0).any():
                 break
             summed, solution, node = summed + following * lower, lower, following
-            rounding = EPS * (pencil.fastest / node) ** 2
-            if node < self._rate and (change <= max(SETTLED, rounding) * size).all():
+            # A change that grows again comes from a lower mode, or if it is this faint from a rigid motion's rounding.
+            rounding = (change > before) & (change <= (LOWEST * pencil.fastest / node) ** 2 * size)
+            if node < self._rate and ((change <= SETTLED * size) | rounding).all():
                 break
+            before = change
         return 2 / np.pi * STEP * self._mass(summed + tail * node * solution)
