@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pmsrom.errors import Error, InputError
+from pmsrom.machine import physical_memory
 
 Matrix: TypeAlias = Any  # a two-dimensional float64 NumPy array or SciPy COO matrix
 
@@ -78,8 +78,8 @@ def check_size(origin: str, rows: int, columns: int, entries: int = 0) -> None:
 
 def check_memory(origin: str, size: int) -> None:
     """Refuse `size` bytes if they would leave the machine no room to work with them."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if size > memory // 2:
+    memory = physical_memory()
+    if size > memory / 2:
         raise InputError(f"{origin} needs {size / 1e9:.3g} GB, over half of this machine's {memory / 1e9:.3g} GB")
 
 
