@@ -61,7 +61,11 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
         meaning = f"a name for each {kind} (default: its node or direction, if it has one)"
         group.add_argument(f"--{kind}-names", nargs="+", action="extend", metavar="NAME", help=meaning)
     group = parser.add_argument_group("reading")
-    group.add_argument("--mirror", action="store_true", help="mirror a triangular A or E too, as M and K always are")
+    either = group.add_mutually_exclusive_group()
+    meaning = "mirror every triangular matrix (default: judge M, K and G from the whole model, and leave A and E)"
+    either.add_argument("--mirror", action="store_true", help=meaning)
+    meaning = "take every triangular matrix as it is"
+    either.add_argument("--no-mirror", action="store_const", const="never", dest="mirror", default=False, help=meaning)
     add_decimal(group)
 
 

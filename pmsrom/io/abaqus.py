@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from pmsrom.io.entries import first_mirror_image, first_repeat, mirrored
+from pmsrom.io.entries import first_repeat
 from pmsrom.io.nodes import MAX_FREEDOM, MAX_NODE, label
 from pmsrom.io.rows import Rows
 from pmsrom.io.stored import Stored, in_memory
@@ -25,7 +25,4 @@ def read(rows: Rows) -> Stored:
     if (repeat := first_repeat(i, j)) is not None:
         raise rows.error(repeat, "this entry is listed twice")
     matrix = sp.coo_matrix((rows.values[:, 4].copy(), (i, j)), shape=(len(labels), len(labels)))
-    if (i == j).all() or first_mirror_image(i, j) is not None:
-        return in_memory(path, matrix, sized=False, labels=labels)
-    note = f"{path} holds one triangle, which was mirrored."
-    return in_memory(path, mirrored(matrix), sized=False, labels=labels, notes=(note,))
+    return in_memory(path, matrix, sized=False, labels=labels)

@@ -124,7 +124,7 @@ def _stored(text: Text, name: str, matrix: Entries) -> Stored:
     check_size(origin, len(labels), width)
     fetch = partial(_matrix, text, origin, matrix, rows, columns, offsets, (len(labels), width))
     if square:
-        return Stored(origin, (width, width), fetch, sized=False, labels=labels, punched=True)
+        return Stored(origin, (width, width), fetch, sized=False, labels=labels, punched=True, declared=True)
     return Stored(origin, (len(labels), width), fetch, row_labels=labels)
 
 

@@ -135,9 +135,10 @@ def _read_unnamed(text: Text, hints: Hints) -> Stored:
 
 
 def split_source(source: str) -> tuple[str, str]:
-    """FILE[:VARIABLE] as its two parts. A file whose own name has a colon wins."""
+    """FILE[:VARIABLE] as its two parts. A file whose own name has a colon wins, and so does a Windows drive."""
     path, colon, name = source.rpartition(":")
-    return (path, name) if colon and path and "/" not in name and not os.path.exists(source) else (source, "")
+    in_path = "/" in name or "\\" in name or os.path.splitdrive(source)[0] == path + colon
+    return (path, name) if path and not in_path and not os.path.exists(source) else (source, "")
 
 
 def lookup(found: dict[str, Stored], name: str) -> Stored | None:

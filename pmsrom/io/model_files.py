@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pmsrom.errors import InputError
-from pmsrom.io.entries import mirrored, triangle
 from pmsrom.io.formats import Files
+from pmsrom.io.mirroring import Square, completed
 from pmsrom.io.nodes import unlabel
 from pmsrom.io.petsc import Record
 from pmsrom.io.ports import Unknowns, spelled
@@ -18,7 +18,6 @@ from pmsrom.io.roles import FLAGS, OPERATORS, OUTPUTS, Request, Row, assign
 from pmsrom.io.stored import Matrix, Stored, check_size
 from pmsrom.systems.names import distinct
 
-SYMMETRIC = ("M", "K", "damping", "energy")
 # Above this size, a model with fewer entries than unknowns is a false header and not a model.
 MAX_NEARLY_EMPTY = 10**6
 
@@ -45,16 +44,19 @@ def read_model(request: Request, defer: bool = False) -> Model:
         leader, labels = next(iter(squares.values())), _common_labels(list(squares.values()))
         size = leader.shape[0] if labels is None else len(labels)
         _check_squares(squares, size)
-        operators = {
-            role: stored.seekable
-            if defer and stored.seekable
-            else _operator(role, stored, size, labels, request, notes)
+        loaded = [
+            Square(role, stored, _operator(role, stored, size, labels, notes))
             for role, stored in squares.items()
+            if not (defer and stored.seekable)
+        ]
+        operators = {role: stored.seekable for role, stored in squares.items()} | {
+            square.role: square.matrix for square in loaded
         }
         # A record's file holds at least a length for each row.
         entries = sum(size if isinstance(matrix, Record) else matrix.size for matrix in operators.values())
         if size > max(MAX_NEARLY_EMPTY, entries):
             raise InputError(f"{leader.origin} claims {size} rows, but the model has fewer entries than that")
+        operators |= completed(loaded, request.mirror, notes)
         if request.unit_mass:
             operators["M"] = sp.identity(size, format="coo")
 
@@ -157,9 +159,7 @@ def _whole_hint(stored: Stored, size: int, labels: np.ndarray | None) -> str:
     return f". {stored.origin} states no size and may be cut off; if it is whole, add the line '{line}'"
 
 
-def _operator(
-    role: str, stored: Stored, size: int, labels: np.ndarray | None, request: Request, notes: list[str]
-) -> Matrix:
+def _operator(role: str, stored: Stored, size: int, labels: np.ndarray | None, notes: list[str]) -> Matrix:
     matrix = stored.load()
     if not stored.sized:
         places = None if labels is None or stored.labels is None else np.searchsorted(labels, stored.labels)
@@ -172,16 +172,6 @@ def _operator(
             raise InputError(f"{role} lacks its last diagonal entry{hint}")
         if stored.shape[0] < size:
             notes.append(f"{stored.origin} lists {stored.shape[0]} of the {size} unknowns; the other rows are zero.")
-    if (half := triangle(matrix, stored.blocked)) is None:
-        return matrix
-    if role == "damping" and not request.mirror and np.not_equal(*matrix.nonzero()).all():
-        raise InputError(f"{stored.origin} is one triangle with a zero diagonal; if it is skew, give both triangles")
-    # A triangular A or E is a valid matrix. A triangular mass or stiffness is half of one.
-    if role in SYMMETRIC or request.mirror:
-        notes.append(f"{stored.origin} holds one triangle, which was mirrored.")
-        return mirrored(half)
-    if not stored.sized or stored.blocked:
-        notes.append(f"{stored.origin} is triangular and was taken as it is; pass --mirror if it is symmetric.")
     return matrix
 
 

@@ -224,7 +224,7 @@ def _stored(origin: str, file: TextFile | BinaryFile, matrix: Strings) -> Stored
     shape = matrix.rows, matrix.rows if diagonal else matrix.columns
 
     def fetch() -> sp.coo_matrix:
-        values, (columns, starts, counts) = file.numbers(matrix), np.array(matrix.places, int).reshape(-1, 3).T
+        values, (columns, starts, counts) = file.numbers(matrix), np.array(matrix.places, np.int64).reshape(-1, 3).T
         if matrix.kind in COMPLEX:
             values, counts = values.view(complex), counts // 2
         rows = np.arange(len(values)) + np.repeat(starts - np.cumsum(counts) + counts, counts)
@@ -232,4 +232,4 @@ def _stored(origin: str, file: TextFile | BinaryFile, matrix: Strings) -> Stored
         found = sp.coo_matrix((values[kept], tuple(index[kept] for index in places)), shape=shape)
         return mirrored(found) if matrix.form == SYMMETRIC and sum(sides(found)) == 1 else found
 
-    return Stored(origin, shape, fetch)
+    return Stored(origin, shape, fetch, declared=True)

@@ -9,8 +9,8 @@ from typing import Any, Literal, TypeAlias
 
 from pmsrom.errors import InputError
 from pmsrom.io.distributed import load_system
-from pmsrom.io.entries import mirrored, triangle
 from pmsrom.io.formats import Files
+from pmsrom.io.mirroring import Mirror, Square, completed
 from pmsrom.io.roles import JOINED, Request, Row
 from pmsrom.io.stored import Hints, Matrix
 from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
@@ -19,13 +19,16 @@ Source: TypeAlias = str | os.PathLike[str]
 Decimal: TypeAlias = Literal["point", "comma"] | None
 
 
-def read_matrix(source: Source, *, table: bool | None = None, mirror: bool = False, decimal: Decimal = None) -> Matrix:
+def read_matrix(
+    source: Source, *, table: bool | None = None, mirror: Mirror = False, decimal: Decimal = None
+) -> Matrix:
     """Read one matrix. What was assumed goes to the logger "pmsrom" as a warning.
 
     Args:
         source: `FILE` or `FILE:VARIABLE`.
         table: Whether text without a header is a dense table, or else a list of entries. By default its columns decide.
-        mirror: Complete a triangle to a symmetric matrix.
+        mirror: True completes a triangle to a symmetric matrix. By default that is done only in Abaqus's node format,
+            and with "never" not even there. A matrix that its file declares symmetric is always completed.
         decimal: The decimal mark of text, "point" or "comma", where the file leaves it in doubt.
 
     Returns:
@@ -40,15 +43,19 @@ def read_matrix(source: Source, *, table: bool | None = None, mirror: bool = Fal
         hints = Hints(square=table is False, table=bool(table), decimal=_checked(decimal))
         stored = files.pick(os.fspath(source), hints)
         matrix = stored.load()
-    square, notes = stored.shape[0] == stored.shape[1], list(stored.notes)
-    if mirror and not square:
-        raise InputError(f"{stored.origin} is {stored.dimensions}, so it cannot be mirrored")
-    half = triangle(matrix, stored.blocked) if square and (mirror or stored.blocked) else None
-    if half is not None and not mirror:
+    notes, square = list(stored.notes), Square("K", stored, matrix)
+    if stored.shape[0] != stored.shape[1]:
+        if _checked_mirror(mirror) is True:
+            raise InputError(f"{stored.origin} is {stored.dimensions}, so it cannot be mirrored")
+    elif _checked_mirror(mirror):
+        matrix = completed([square], mirror, [])["K"]
+    elif square.by_node:
+        matrix = completed([square], mirror, notes)["K"]
+    elif stored.blocked and square.half is not None:
         notes.append(f"{stored.origin} is triangular, as PETSc writes a symmetric SBAIJ matrix; see mirror=True.")
     for note in notes:
         logging.getLogger("pmsrom").warning(note)
-    return mirrored(half) if mirror and half is not None else matrix
+    return matrix
 
 
 def list_matrices(path: Source) -> dict[str, tuple[int, int]]:
@@ -86,7 +93,7 @@ def read_system(
     energy: Source | None = None,
     input_rows: Sequence[Row] = (),
     output_rows: Sequence[Row] = (),
-    mirror: bool = False,
+    mirror: Mirror = False,
     decimal: Decimal = None,
     comm: Any = None,
     dof_map: Source | None = None,
@@ -120,7 +127,8 @@ def read_system(
         input_rows: Rows that each get a unit load, counted from 1. Where the files or a map name nodes, a row may be
             "844:2", "844:UY" or (844, 2).
         output_rows: Rows that are each read as an output, named in the same way.
-        mirror: Mirror a triangular `A` or `E`. A triangular `M`, `K` or `damping` is always mirrored.
+        mirror: True mirrors every triangular matrix, and "never" takes each as it is. By default, the whole model
+            decides for `M`, `K` and `damping`, and a triangular `A` or `E` is taken as it is.
         decimal: The decimal mark of text, "point" or "comma", where a file leaves it in doubt.
         comm: The ranks to spread the system over, by default all.
         dof_map: The file that gives each row's node and direction, such as ANSYS's `.mapping`. CalculiX's `.dof` is
@@ -156,7 +164,8 @@ def read_system(
         "input_names": input_names,
         "output_names": output_names,
     }
-    return load_system(Request(path, sources, inputs, outputs, mirror, _checked(decimal), nodes, sensors, stated), comm)
+    reading = _checked_mirror(mirror), _checked(decimal), nodes
+    return load_system(Request(path, sources, inputs, outputs, *reading, sensors, stated), comm)
 
 
 def _paths(role: str, source: Any) -> Sequence[str]:
@@ -170,3 +179,9 @@ def _checked(decimal: Decimal) -> Decimal:
     if decimal not in (None, "point", "comma"):
         raise InputError(f"decimal must be 'point' or 'comma', not {decimal!r}")
     return decimal
+
+
+def _checked_mirror(mirror: Mirror) -> Mirror:
+    if isinstance(mirror, str) and mirror != "never":
+        raise InputError(f"mirror must be True, False or 'never', not {mirror!r}")
+    return "never" if mirror == "never" else bool(mirror)

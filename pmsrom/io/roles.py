@@ -11,6 +11,7 @@ import numpy as np
 
 from pmsrom.errors import InputError
 from pmsrom.io.formats import Files, listing, lookup, split_source
+from pmsrom.io.mirroring import Mirror
 from pmsrom.io.nodes import translation
 from pmsrom.io.stored import Hints, Stored
 
@@ -45,7 +46,7 @@ class Request:
     sources: dict[str, Sequence[str]] = field(default_factory=dict)
     input_rows: Sequence[Row] = ()
     output_rows: Sequence[Row] = ()
-    mirror: bool = False
+    mirror: Mirror = False
     decimal: str | None = None
     dof_map: str | None = None
     acceleration_rows: Sequence[Row] = ()

@@ -34,6 +34,7 @@ class Stored:
     row_labels: np.ndarray | None = None  # the same keys for the rows alone, where the columns are load cases
     punched: bool = False  # from Nastran, which leaves out the unknowns that a matrix does not touch
     blocked: bool = False  # from PETSc, which writes only the upper blocks of a symmetric block matrix
+    declared: bool = False  # the file says whether the matrix is symmetric, so that a triangular one is meant
 
     def load(self) -> Matrix:
         """The matrix, real and finite."""

@@ -1,3 +1,6 @@
+import ntpath
+import os
+
 import numpy as np
 import pytest
 import scipy.io
@@ -5,6 +8,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 from pmsrom import InputError
+from pmsrom.io.formats import split_source
 from pmsrom.io.model_files import read_model
 from pmsrom.io.roles import Request
 from tests.io.samples import ABAQUS_COORDINATE, ABAQUS_NODES, CALCULIX, MARKET, STIFFNESS, dense
@@ -160,3 +164,10 @@ def test_a_sample_time_marks_a_discrete_model_unless_its_poles_sum_as_a_continuo
     assert "taken as continuous" in read({"A": -K, "B": B, "C": C, "Ts": 0.01}).notes[0]
     assert "taken as continuous" in read({"A": K, "E": -M, "B": B, "C": C, "Ts": 0.01}).notes[0]
     assert not read({"A": K, "B": B, "C": C, "Ts": 0}).notes
+
+
+def test_a_windows_drive_is_no_variable(monkeypatch):
+    monkeypatch.setattr(os.path, "splitdrive", ntpath.splitdrive)
+    for path in r"C:\data\model.mat", "C:/data/model.mat", "C:model.mat", r"\\server\share\model.mat":
+        assert split_source(path) == (path, "")
+        assert split_source(f"{path}:K") == (path, "K")
