@@ -12,7 +12,7 @@ extra_css: [manual.css]
 nav:
   - Home: index.md
   - Getting started: [install.md, tutorial.md, bracket.md, choosing.md, report.md]
-  - Using it: [structures.md, preserving.md, fenicsx.md, petsc.md, files.md, command.md]
+  - Using it: [structures.md, preserving.md, fenicsx.md, petsc.md, files.md, nodes.md, command.md]
   - Methods and results: [method.md, spectrum.md, catalogue.md, paper.md, benchmarks.md]
   - Reference:
       - reference/index.md

@@ -11,7 +11,9 @@ import scipy.sparse as sp
 
 from pmsrom.errors import InputError
 from pmsrom.io.entries import block_size, sides, upper_blocks
+from pmsrom.io.heat import HeatRequest, read_heat_model
 from pmsrom.io.model_files import Model, read_model
+from pmsrom.io.nodes import translation
 from pmsrom.io.petsc import Record
 from pmsrom.io.ports import STATES
 from pmsrom.io.roles import OUTPUTS, Request
@@ -53,7 +55,12 @@ def _local_rows(request: Request, comm: Any, defer: bool) -> Any:
     whole: dict[str, Matrix] = {}
 
     def read() -> Model:
-        model = read_model(request, defer)
+        if isinstance(request, HeatRequest):
+            model = read_heat_model(request)
+        else:
+            # The search for a base motion needs K and M whole.
+            shaken = any(map(translation, request.sources.get("base_motion", ())))
+            model = read_model(request, defer and not shaken)
         whole.update(model.operators | model.columns)
         records = {role: matrix if isinstance(matrix, Record) else None for role, matrix in model.operators.items()}
         return replace(model, operators=records, columns=dict.fromkeys(model.columns))
@@ -69,7 +76,7 @@ def _local_rows(request: Request, comm: Any, defer: bool) -> Any:
         with together(comm), reading(record.origin), open(record.path, "rb") as file:
             part = real_matrix(record.rows(file, rows.start, rows.stop), record.origin, rows.start)
             local[role] = sp.csr_matrix(part)
-        if _may_be_half(part, rows):
+        if request.mirror != "never" and _may_be_half(part, rows):
             return None
     return model, rows, local
 

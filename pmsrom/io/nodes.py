@@ -1,28 +1,31 @@
-"""Rows by node and direction: from the matrices' own files, CalculiX's `.dof` or ANSYS's `.mapping`."""
+"""The rows that belong to a node and a direction."""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from pmsrom.errors import InputError
-from pmsrom.io.rows import COMMENT
-from pmsrom.io.text import Text, quoted
 
 MAX_NODE = 2**31 - 1
 # A substructure's modes count as degrees of freedom of one node, so there can be far more than six.
 MAX_FREEDOM = 2**20 - 1
 # ANSYS's names for what Abaqus, CalculiX and Nastran number.
 DIRECTIONS = {"UX": 1, "UY": 2, "UZ": 3, "ROTX": 4, "ROTY": 5, "ROTZ": 6}
+SYNONYMS = {
+    name: number
+    for names in ("X Y Z RX RY RZ", "U1 U2 U3 UR1 UR2 UR3", "T1 T2 T3 R1 R2 R3")
+    for number, name in enumerate(names.split(), 1)
+}
+# The number of the temperature in the decks of Abaqus and CalculiX, and its names there and in ANSYS.
+TEMPERATURE, TEMPERATURE_NAMES = 11, ("NT", "NT11", "TEMP")
 NODE_AND_FREEDOM = re.compile(r"(-?\d{1,10}):(\d{1,6}|[A-Za-z]\w*)", re.ASCII)
-# As in "844.2", "844 2" and "17 3002 UY", where 17 is the row.
-MAP_LINE = re.compile(rb"\s*(?:(\d{1,10})[\s,;]+)?(\d{1,10})[\s,;.:]+(\d{1,6}|[A-Za-z]\w*)[\s,;]*")
 
 
 def label(node: Any, freedom: Any) -> Any:
@@ -42,69 +45,93 @@ def unlabel(key: int) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class Nodes:
-    """The `label` of each row, by `origin`. `names` numbers the degrees of freedom that have names."""
+    """The `label` of each row, by `origin`. `names` numbers the degrees of freedom that have names.
+
+    A label may repeat. CalculiX expands each node of a shell or a beam to several nodes of a solid, and lists them
+    under the number of the node that they came from.
+    """
 
     origin: str
     keys: np.ndarray
     names: dict[str, int] = field(default_factory=DIRECTIONS.copy)
+    temperature: int = TEMPERATURE  # the degree of freedom that stands for it in `keys`
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """The node of each row."""
+        return self.keys // (MAX_FREEDOM + 1)
+
+    @cached_property
+    def freedoms(self) -> np.ndarray:
+        return self.keys % (MAX_FREEDOM + 1)
 
     @cached_property
     def _order(self) -> np.ndarray:
-        return np.argsort(self.keys)
+        return np.argsort(self.keys, kind="stable")
 
-    def rows(self, keys: np.ndarray, asker: str) -> np.ndarray:
-        """The row, counted from 0, of each label."""
-        rows = self._order[np.minimum(np.searchsorted(self.keys, keys, sorter=self._order), len(self.keys) - 1)]
-        if (missing := self.keys[rows] != keys).any():
-            node, freedom = unlabel(keys[missing.argmax()])
-            spelled = {number: name for name, number in self.names.items() if name not in DIRECTIONS}
-            free = self.keys[self.keys // (MAX_FREEDOM + 1) == node][:12] % (MAX_FREEDOM + 1)
-            others = f"It has only {', '.join(str(spelled.get(one, one)) for one in free)}" if len(free) else ""
+    @cached_property
+    def copies(self) -> np.ndarray:
+        """For each row, the number of rows that have its label."""
+        _, places, counts = np.unique(self.keys, return_inverse=True, return_counts=True)
+        return counts[places]
+
+    @cached_property
+    def first_expanded(self) -> int:
+        """The row at which the expanded nodes begin, or the number of rows. The deck's own nodes come first, rising."""
+        if self.copies.max() == 1:
+            return len(self.keys)
+        step_back = np.flatnonzero(np.diff(self.keys) <= 0)[0] + 1
+        before = np.flatnonzero(self.numbers[:step_back] != self.numbers[step_back])
+        return int(before[-1]) + 1 if len(before) else 0
+
+    def spread(self, keys: np.ndarray, asker: str) -> sp.coo_matrix:
+        """A column for each label, with a one in each of its rows. It turns values at nodes into a state."""
+        keys = np.where(keys % (MAX_FREEDOM + 1) == TEMPERATURE, keys - TEMPERATURE + self.temperature, keys)
+        first, last = (np.searchsorted(self.keys, keys, side, self._order) for side in ("left", "right"))
+        if not (counts := last - first).all():
+            raise self._missing(keys[counts.argmin()], asker)
+        columns = np.repeat(np.arange(len(keys)), counts)
+        rows = self._order[np.arange(len(columns)) + (last - counts.cumsum())[columns]]
+        return sp.coo_matrix((np.ones(len(rows)), (rows, columns)), shape=(len(self.keys), len(keys)))
+
+    def shares(self, keys: np.ndarray, asker: str) -> sp.coo_matrix:
+        """A column for each label that adds up to one. It shares a load among the label's rows, or takes their mean."""
+        spread = self.spread(keys, asker)
+        rows, columns = spread.row, spread.col
+        # A node that carries a spring, a mass or a tie has a row of its own, which is the mean already.
+        own = rows < self.first_expanded
+        kept = own | ~np.isin(columns, columns[own])
+        rows, columns = rows[kept], columns[kept]
+        self._check_whole(rows[rows >= self.first_expanded], asker)
+        return sp.coo_matrix((1 / np.bincount(columns)[columns], (rows, columns)), shape=spread.shape)
+
+    def _check_whole(self, rows: np.ndarray, asker: str) -> None:
+        """A support or a tie removes one of the expanded rows, and the mean of the others is not the node's motion."""
+        if not len(rows):
+            return
+        _, node = np.unique(self.numbers, return_inverse=True)
+        whole = np.full(node.max() + 1, 2)
+        np.maximum.at(whole, node, self.copies)
+        if len(short := rows[self.copies[rows] < whole[node[rows]]]):
             raise InputError(
-                f"{asker}: the matrices have no degree of freedom {spelled.get(freedom, freedom)} at node {node}. "
-                f"{others or f'That node is not in {self.origin}'}; one that is held or tied to others has no row"
+                f"{asker}: node {self.numbers[short[0]]} of a shell or a beam is held or tied in direction "
+                f"{self.freedoms[short[0]]}, or CalculiX added it, so its rows do not give its motion. Choose another "
+                "node, or give row numbers"
             )
-        return rows
+
+    def _missing(self, key: int, asker: str) -> InputError:
+        node, freedom = unlabel(key)
+        spelled = {self.temperature: "NT"} | {number: name for name, number in self.names.items() if number > 6}
+        free = list(dict.fromkeys(self.freedoms[self.numbers == node]))[:12]
+        others = f"It has only {', '.join(str(spelled.get(one, one)) for one in free)}" if free else ""
+        return InputError(
+            f"{asker}: the matrices have no degree of freedom {spelled.get(freedom, freedom)} at node {node}. "
+            f"{others or f'That node is not in {self.origin}'}; one that is held or tied to others has no row"
+        )
 
     def freedom(self, word: str, asker: str) -> int:
         """The number of a degree of freedom, from its number or its name."""
-        if not word.isdecimal() and word.upper() not in self.names:
-            raise InputError(f"{asker}: a direction is a number or one of {', '.join(self.names)}, not {word}")
-        return int(word) if word.isdecimal() else self.names[word.upper()]
-
-
-def read_map(text: Text) -> Nodes:
-    """A line for each row, with its node and direction, and perhaps its number first. A heading is skipped."""
-    names, offsets = dict(DIRECTIONS), []
-    rows: list[int] = []
-    keys: list[int] = []
-    for offset, line in text.lines():
-        if not (found := MAP_LINE.fullmatch(line) or MAP_LINE.fullmatch(COMMENT.sub(b"", line))):
-            if COMMENT.match(line) or not (keys or line.lstrip()[:1].isdigit()):
-                continue
-            raise text.error(offset, f"expected a node and a direction, as 844.2 or 17 844 UY, not {quoted(line)}")
-        word = found[3].decode().upper()
-        # Other names, such as PRES and TEMP, get numbers that no file uses.
-        freedom = int(word) if word.isdecimal() else names.setdefault(word, MAX_FREEDOM - len(names))
-        offsets.append(offset)
-        rows.append(int(found[1] or len(rows) + 1))
-        keys.append(int(found[2]) * (MAX_FREEDOM + 1) + freedom)
-    if not keys:
-        raise InputError(f"{text.path} names no nodes; it must have a line for each row, as 844.2 or 17 844 UY")
-    for values, what in ((rows, "row"), (keys, "node and direction")):
-        _, first = np.unique(values, return_index=True)
-        if len(first) < len(values):
-            raise text.error(offsets[np.setdiff1d(np.arange(len(values)), first)[0]], f"this {what} is listed twice")
-    if (min(rows), max(rows)) != (1, len(rows)):
-        raise InputError(f"{text.path} has {len(rows)} lines, but numbers its rows from {min(rows)} to {max(rows)}")
-    return Nodes(text.path, np.array(keys)[np.argsort(rows)], names)
-
-
-def map_beside(paths: Iterable[str]) -> str | None:
-    """The job.dof that CalculiX writes beside job.sti and job.mas."""
-    for path in paths:
-        job, extension = os.path.splitext(path.removesuffix(".gz"))
-        maps = (job + ending for ending in (".dof", ".DOF", ".dof.gz") if extension.lower() in (".sti", ".mas"))
-        if found := next(filter(os.path.exists, maps), None):
-            return found
-    return None
+        known = SYNONYMS | dict.fromkeys(TEMPERATURE_NAMES, self.temperature) | self.names
+        if not word.isdecimal() and word.upper() not in known:
+            raise InputError(f"{asker}: a direction is a number or one of {', '.join(self.names)}, NT, not {word}")
+        return int(word) if word.isdecimal() else known[word.upper()]

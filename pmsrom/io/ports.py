@@ -12,7 +12,9 @@ import scipy.sparse as sp
 
 from pmsrom.errors import InputError
 from pmsrom.io.formats import Files, split_source
-from pmsrom.io.nodes import MAX_FREEDOM, NODE_AND_FREEDOM, Nodes, label, map_beside, read_map, translation
+from pmsrom.io.node_maps import map_beside, read_map
+from pmsrom.io.nodes import NODE_AND_FREEDOM, Nodes, label, translation
+from pmsrom.io.rigid_motion import translations
 from pmsrom.io.roles import OPERATORS, OUTPUTS, Request, Row
 from pmsrom.io.stored import Matrix, Stored, check_memory
 
@@ -54,8 +56,8 @@ class Unknowns:
         if self._nodes is None:
             instead = instead or f"use row numbers from 1 to {self.size}"
             raise InputError(
-                f"{asker}: these files name no nodes. Give ANSYS's .mapping or CalculiX's .dof file as --dof-map "
-                f"(dof_map= in Python), or {instead}"
+                f"{asker}: these files name no nodes. Give ANSYS's .mapping, CalculiX's .dof or Nastran's punch file "
+                f"as --dof-map (dof_map= in Python), or {instead}"
             )
         return self._nodes
 
@@ -65,8 +67,9 @@ class Unknowns:
         if stored.row_labels is None:
             matrix = self._fitted(role, stored, matrix.T if role in OUTPUTS else matrix, notes)
         else:
-            rows = self.nodes(stored.origin).rows(stored.row_labels, stored.origin)
-            matrix = sp.coo_matrix((matrix.data, (rows[matrix.row], matrix.col)), shape=(size, matrix.shape[1]))
+            nodes = self.nodes(stored.origin)
+            to_rows = nodes.spread if role in (*STATES, "base_motion") else nodes.shares
+            matrix = sp.coo_matrix(to_rows(stored.row_labels, stored.origin) @ matrix)
         if role in STATES and matrix.shape[1] != 1:
             raise InputError(f"{role} ({stored.origin}) is {stored.dimensions}, but must be one vector")
         check_memory(f"{role} ({stored.origin}, {stored.dimensions})", 8 * size * matrix.shape[1])
@@ -93,35 +96,36 @@ class Unknowns:
         return matrix
 
     def selection(self, flag: str, rows: Sequence[Row]) -> sp.coo_matrix:
-        """A unit column for each row number (from 1) or NODE:DOF."""
-        places = [self._row(flag, spelled(row)) for row in rows]
-        return sp.coo_matrix((np.ones(len(places)), (places, range(len(places)))), shape=(self.size, len(places)))
+        """A unit load for each row number (from 1) or NODE:DOF."""
+        return sp.hstack([self._unit_load(flag, spelled(row)) for row in rows], format="coo")
 
-    def base_motion(self, files: Sequence[Stored], notes: list[str]) -> tuple[Matrix, list[str] | None]:
+    def base_motion(
+        self, files: Sequence[Stored], notes: list[str], operators: dict[str, Matrix] | None = None
+    ) -> tuple[Matrix, list[str] | None]:
         """A column for each direction that was named, and those of the `files`. With names, if there is no file."""
-        columns, names, unread = [], [], iter(files)
+        columns, names, unread, moving = [], [], iter(files), None
         for source in self.request.sources["base_motion"]:
             if not (freedom := translation(source)):
                 columns.append(self.columns("base_motion", next(unread), notes))
                 continue
-            moves = (
-                self.nodes(f"--base-motion {source}", "a file with the motion of each row").keys % (MAX_FREEDOM + 1)
-                == freedom
-            )
-            if not moves.any():
-                raise InputError(f"--base-motion {source}: no unknown of the model moves in that direction")
+            asker = f"--base-motion {source}"
+            nodes = self.nodes(asker, "a file with the motion of each row")
+            if moving is None:
+                moving = translations(nodes, operators["K"], operators["M"], asker, notes) if operators else True
+            if not (moves := moving & (nodes.freedoms == freedom)).any():
+                raise InputError(f"{asker}: no unknown of the model moves in that direction")
             columns.append(sp.coo_matrix(1.0 * moves[:, None]))
             names.append(f"base {'XYZ'[freedom - 1]}")
         return sp.hstack(columns, format="coo"), None if files else names
 
-    def _row(self, flag: str, row: str) -> int:
+    def _unit_load(self, flag: str, row: str) -> sp.coo_matrix:
         asker = f"{flag} {row}"
         if pair := NODE_AND_FREEDOM.fullmatch(row):
             nodes = self.nodes(asker)
-            return int(nodes.rows(label([int(pair[1])], nodes.freedom(pair[2], asker)), asker)[0])
+            return nodes.shares(label([int(pair[1])], nodes.freedom(pair[2], asker)), asker)
         if not (re.fullmatch(r"\d{1,18}", row, re.ASCII) and 1 <= int(row) <= self.size):
             raise InputError(f"{asker}: rows count from 1, and the last is {self.size}. A node is written as NODE:DOF")
-        return int(row) - 1
+        return sp.coo_matrix(([1.0], ([int(row) - 1], [0])), shape=(self.size, 1))
 
 
 def spelled(row: Row) -> str:
