@@ -39,7 +39,8 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         metavar="MODEL",
         help="FILE[:STRUCT], a MAT or .npz file with A, B, C and optionally E, D, x0, or with M, K, B, C and "
-        "optionally the damping D. A flag overrides the variable of its role",
+        "optionally the damping D; or a superelement from Abaqus, Nastran or OpenFAST. "
+        "A flag overrides the variable of its role",
     )
     for title, roles in GROUPS.items():
         group = parser.add_argument_group(title)
@@ -55,7 +56,7 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     for kind, meaning in rows.items():
         meaning += " these rows, counted from 1, or at NODE:DOF, as in 844:2 or 844:UY"
         group.add_argument(f"--{kind}-rows", nargs="+", action="extend", default=[], metavar="ROW", help=meaning)
-    meaning = "the node and direction of each row, such as ANSYS's .mapping (default: job.dof beside job.sti)"
+    meaning = "each row's node and direction: ANSYS's .mapping, Nastran's .pch (default: job.dof beside job.sti)"
     group.add_argument("--dof-map", metavar="FILE", help=meaning)
     for kind in ("input", "output"):
         meaning = f"a name for each {kind} (default: its node or direction, if it has one)"

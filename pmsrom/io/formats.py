@@ -5,13 +5,28 @@ from __future__ import annotations
 import gzip
 import io
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import IO
 
 from pmsrom.errors import InputError
-from pmsrom.io import cards, dmig, harwell_boeing, market, matlab, matlab_hdf5, numpy_files, op4, petsc, table
+from pmsrom.io import (
+    cards,
+    dmig,
+    harwell_boeing,
+    market,
+    matlab,
+    matlab_hdf5,
+    numpy_files,
+    op4,
+    openfast,
+    petsc,
+    substructure,
+    table,
+)
 from pmsrom.io.stored import Hints, Stored, check_memory, reading
 from pmsrom.io.text import Text, decode
+from pmsrom.io.variables import EXPORTED_NAMES, exported_role, find, listing, lookup
 
 FROM_ANSYS = (
     "one of ANSYS's binary files, such as a .full file. Export its matrices in APDL: /AUX2, then FILE,job,full, then "
@@ -31,7 +46,6 @@ FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     b"version https://git-lfs": "a Git LFS pointer; fetch the file with 'git lfs pull'",
 }
-MAX_LISTED = 24
 
 
 class Files(ExitStack):
@@ -40,6 +54,7 @@ class Files(ExitStack):
     def __init__(self) -> None:
         super().__init__()
         self._known: dict[str, dict[str, Stored]] = {}
+        self._texts: dict[str, Text] = {}
 
     def variables(self, path: str, hints: Hints) -> dict[str, Stored]:
         """The matrices in a file by name. The name of a file's only matrix may be empty."""
@@ -54,7 +69,7 @@ class Files(ExitStack):
             if found is None:
                 with file:
                     text = decode(path, file.read())
-                if (found := _read_named(text)) is None:
+                if (found := _read_named(text, hints, self.text)) is None:
                     return {"": _read_unnamed(text, hints)}
         if not found:
             raise InputError(f"{path} holds no matrices; of a MATLAB object such as ss, save the matrices themselves")
@@ -65,9 +80,16 @@ class Files(ExitStack):
         """The matrix FILE:VARIABLE. Without a variable it is the file's only matrix, or the one called `role`."""
         path, name = split_source(source)
         found = self.variables(path, hints)
-        if not name and ("" in found or len(found) == 1):
-            return found.get("") or next(iter(found.values()))
-        if stored := lookup(found, name or role):
+        if not name and "" in found:
+            return found[""]
+        if not name and len(found) == 1:
+            ((only, matrix),) = found.items()
+            if role in EXPORTED_NAMES and exported_role(only) not in (None, role):
+                raise InputError(
+                    f"{path} holds only {only}, which is no {role} by its name; if it is, write {path}:{only}"
+                )
+            return matrix
+        if stored := lookup(found, name) if name else find(found, role):
             return stored
         if list(found) == [""]:
             raise InputError(f"{path} holds one matrix without a name; leave out ':{name}'")
@@ -75,8 +97,10 @@ class Files(ExitStack):
         raise InputError(f"{path} {problem}; name one as {path}:NAME. It holds {listing(found)}")
 
     def text(self, path: str) -> Text:
-        with reading(path):
-            return decode(path, self._open(path).read())
+        if path not in self._texts:
+            with reading(path), self._open(path) as file:
+                self._texts[path] = decode(path, file.read())
+        return self._texts[path]
 
     def _open(self, path: str) -> IO[bytes]:
         file: IO[bytes] = self.enter_context(open(path, "rb"))  # noqa: SIM115
@@ -117,7 +141,7 @@ def _slurp(path: str, stream: io.BufferedIOBase | IO[bytes]) -> IO[bytes]:
     return copy
 
 
-def _read_named(text: Text) -> dict[str, Stored] | None:
+def _read_named(text: Text, hints: Hints, open_text: Callable[[str], Text]) -> dict[str, Stored] | None:
     """The matrices of a text that may hold several."""
     if market.find_banner(text) is not None:
         return None
@@ -125,7 +149,11 @@ def _read_named(text: Text) -> dict[str, Stored] | None:
         return harwell_boeing.read(text, header)
     if (header := op4.find_header(text)) is not None:
         return op4.read(text.path, op4.TextFile(text, header))
-    return dmig.read(text) if dmig.recognise(text) else None
+    if dmig.recognise(text):
+        return dmig.read(text, open_text)
+    if substructure.recognise(text):
+        return substructure.read(text)
+    return openfast.read(text, hints) if openfast.recognise(text) else None
 
 
 def _read_unnamed(text: Text, hints: Hints) -> Stored:
@@ -139,14 +167,3 @@ def split_source(source: str) -> tuple[str, str]:
     path, colon, name = source.rpartition(":")
     in_path = "/" in name or "\\" in name or os.path.splitdrive(source)[0] == path + colon
     return (path, name) if path and not in_path and not os.path.exists(source) else (source, "")
-
-
-def lookup(found: dict[str, Stored], name: str) -> Stored | None:
-    """The variable of that name, or else the only one that differs from it in letter case."""
-    alike = [stored for key, stored in found.items() if key.lower() == name.lower()]
-    return found.get(name) or (alike[0] if len(alike) == 1 else None)
-
-
-def listing(found: dict[str, Stored]) -> str:
-    names = [f"{name or 'one matrix'} ({stored.dimensions})" for name, stored in found.items()]
-    return ", ".join(names[:MAX_LISTED]) + (f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else "")

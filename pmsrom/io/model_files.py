@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from pmsrom.errors import InputError
+from pmsrom.io import punch
 from pmsrom.io.formats import Files
 from pmsrom.io.mirroring import Square, completed
 from pmsrom.io.nodes import unlabel
@@ -41,7 +42,13 @@ def read_model(request: Request, defer: bool = False) -> Model:
         roles = assign(files, request, notes)
         notes += [note for group in roles.values() for stored in group for note in stored.notes]
         squares = {role: group[0] for role, group in roles.items() if role in OPERATORS}
-        leader, labels = next(iter(squares.values())), _common_labels(list(squares.values()))
+        leader = next(iter(squares.values()))
+        labels = _ordered_labels(list(squares.values()))
+        unnamed = labels is None and leader.labels is None
+        if unnamed and request.dof_map and punch.recognise(deck := files.text(request.dof_map)):
+            labels, request = punch.row_labels(deck, files.text, leader.shape[0]), replace(request, dof_map=None)
+        elif labels is None:
+            labels = _common_labels(list(squares.values()))
         size = leader.shape[0] if labels is None else len(labels)
         _check_squares(squares, size)
         loaded = [
@@ -120,6 +127,28 @@ def _with_accelerations(columns: dict[str, Matrix], sensors: Matrix) -> dict[str
     }
 
 
+def _ordered_labels(squares: list[Stored]) -> np.ndarray | None:
+    """The label of each row, if a file states them in an order of its own."""
+    stated = [(stored.origin, stored.ordered_labels) for stored in squares if stored.ordered_labels is not None]
+    for origin, labels in stated[1:]:
+        if not np.array_equal(labels, stated[0][1]):
+            raise InputError(f"{stated[0][0]} and {origin} have different nodes; export them in one run")
+    return stated[0][1] if stated else None
+
+
+def _places(stored: Stored, labels: np.ndarray | None) -> np.ndarray | None:
+    """The model's row for each row of a matrix that names nodes."""
+    if labels is None or stored.labels is None:
+        return None
+    if len(foreign := np.setdiff1d(stored.labels, labels)):
+        node, freedom = unlabel(foreign[0])
+        raise InputError(
+            f"{stored.origin} has degree of freedom {freedom} at node {node}, which the other matrices lack"
+        )
+    order = np.argsort(labels)
+    return order[np.searchsorted(labels, stored.labels, sorter=order)]
+
+
 def _common_labels(squares: list[Stored]) -> np.ndarray | None:
     labelled = [stored for stored in squares if stored.labels is not None]
     if not labelled:
@@ -162,7 +191,7 @@ def _whole_hint(stored: Stored, size: int, labels: np.ndarray | None) -> str:
 def _operator(role: str, stored: Stored, size: int, labels: np.ndarray | None, notes: list[str]) -> Matrix:
     matrix = stored.load()
     if not stored.sized:
-        places = None if labels is None or stored.labels is None else np.searchsorted(labels, stored.labels)
+        places = _places(stored, labels)
         rows, columns = (index if places is None else places[index] for index in (matrix.row, matrix.col))
         matrix = sp.coo_matrix((matrix.data, (rows, columns)), shape=(size, size))
         # A lumped mass has nothing at rotations, so Nastran's often ends early.

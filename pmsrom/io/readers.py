@@ -110,7 +110,8 @@ def read_system(
     Each source is `FILE` or `FILE:VARIABLE`, and overrides the model file's variable of that role.
 
     Args:
-        model: A MAT or `.npz` file whose variables are named after their roles.
+        model: A MAT or `.npz` file whose variables are named after their roles, or a superelement from Abaqus,
+            Nastran or OpenFAST.
         A: The operator of a first-order system.
         E: Its mass matrix.
         M: The mass matrix of a second-order system.
@@ -131,8 +132,8 @@ def read_system(
             decides for `M`, `K` and `damping`, and a triangular `A` or `E` is taken as it is.
         decimal: The decimal mark of text, "point" or "comma", where a file leaves it in doubt.
         comm: The ranks to spread the system over, by default all.
-        dof_map: The file that gives each row's node and direction, such as ANSYS's `.mapping`. CalculiX's `.dof` is
-            found beside its `.sti`.
+        dof_map: The file that gives each row's node and direction, such as ANSYS's `.mapping` or the punch file of an
+            OP4 file. CalculiX's `.dof` is found beside its `.sti`.
         damping_ratio: As for `SecondOrderSystem`.
         rayleigh: As for `SecondOrderSystem`.
         C_acceleration: The outputs that read accelerations, from one source or several.

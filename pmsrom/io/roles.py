@@ -10,10 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pmsrom.errors import InputError
-from pmsrom.io.formats import Files, listing, lookup, split_source
+from pmsrom.io.formats import Files, split_source
 from pmsrom.io.mirroring import Mirror
 from pmsrom.io.nodes import translation
 from pmsrom.io.stored import Hints, Stored
+from pmsrom.io.variables import exported, find, listing, lookup
 
 Row: TypeAlias = int | str | tuple[int, int | str]
 
@@ -29,7 +30,6 @@ OUTPUTS = ("C", "C_velocity", "C_acceleration")
 # Several files may be joined for each of these.
 JOINED = ("B", "base_motion", *OUTPUTS)
 OPERATORS = ("A", "K", "E", "M", "damping", "energy")
-OTHER_NAMES = {"M": ("mass",), "K": ("stiffness",), "C": ("Cp",), "C_velocity": ("Cv",)}
 DAMPING_NAMES = ("damping", "D", "G", "E", "C")
 # Textbook systems this small often have as many inputs and outputs as states. Larger ones hardly ever do.
 MAX_SQUARE_PORTS = 10
@@ -70,7 +70,7 @@ def assign(files: Files, request: Request, notes: list[str]) -> dict[str, list[S
     scope = _scope(files, request.model, bool(named.keys() & {"A", "K"})) if request.model else {}
     second_order = bool(second) or (not first and _is_second_order(scope, request))
     lead = "K" if second_order else "A"
-    leader = named[lead][0] if lead in named else _find(scope, lead)
+    leader = named[lead][0] if lead in named else find(scope, lead)
     if leader is None:
         raise _unclear(request, scope, "there is no stiffness matrix K" if second_order else "there is no matrix A")
 
@@ -89,7 +89,9 @@ def assign(files: Files, request: Request, notes: list[str]) -> dict[str, list[S
 
     size = leader.shape[0]
     for role, sources in request.sources.items():
-        hints = Hints(unknowns=size, table=role not in JOINED, decimal=request.decimal)
+        hints = Hints(
+            unknowns=size, by_node=leader.labels is not None, table=role not in JOINED, decimal=request.decimal
+        )
         if role not in OPERATORS:
             paths = (source for source in sources if not (role == "base_motion" and translation(source)))
             named[role] = [files.pick(source, hints, role) for source in paths]
@@ -107,6 +109,12 @@ def assign(files: Files, request: Request, notes: list[str]) -> dict[str, list[S
         for role, stored in inferred.items()
         if role not in settled and (role in OPERATORS or id(stored) not in operators)
     }
+    damping = named["damping"][0] if "damping" in named else inferred.get("damping")
+    if damping and _is_placeholder(damping, size, request):
+        notes.append(f"{damping.origin} is a {damping.dimensions} zero, which stands for no damping matrix.")
+        named.pop("damping", None)
+        inferred.pop("damping", None)
+        spare = {name: stored for name, stored in spare.items() if stored is not damping}
     notes += _describe(request, spare, inferred, size)
     if lead not in named and not second_order:
         notes += _sample_time(scope, leader, next(iter(named.get("E", ())), inferred.get("E")))
@@ -134,19 +142,17 @@ def _scope(files: Files, model: str, has_leader: bool) -> dict[str, Stored]:
         raise InputError(f"{path} holds several models; name one: {', '.join(f'{path}:{name}' for name in models)}")
     if has_leader and "" not in everything:
         return scopes.get("", {})
-    raise _unclear(Request(path), everything, "no variable is called A or K")
+    rivals = " and ".join(exported(everything, "K"))
+    problem = f"each of {rivals} may be the stiffness" if rivals else "no variable is called A or K"
+    raise _unclear(Request(path), everything, problem)
 
 
 def _leading_size(scope: dict[str, Stored]) -> int:
-    return max((stored.shape[0] for role in "AK" if (stored := _find(scope, role))), default=0)
-
-
-def _find(scope: dict[str, Stored], role: str) -> Stored | None:
-    return next(filter(None, (lookup(scope, name) for name in (role, *OTHER_NAMES.get(role, ())))), None)
+    return max((stored.shape[0] for role in "AK" if (stored := find(scope, role))), default=0)
 
 
 def _is_second_order(scope: dict[str, Stored], request: Request) -> bool:
-    A, M, K = (_find(scope, role) for role in "AMK")
+    A, M, K = (find(scope, role) for role in "AMK")
     if A and M and K and M.shape == K.shape and min(A.shape[0], K.shape[0]) > 1:
         raise _unclear(request, scope, "there is a first-order model (A) and a second-order one (M and K)")
     return K is not None and (A is None or (M is not None and K.shape[0] > 1 and A.shape == (1, 1)))
@@ -155,8 +161,8 @@ def _is_second_order(scope: dict[str, Stored], request: Request) -> bool:
 def _first_order_roles(
     request: Request, scope: dict[str, Stored], spare: dict[str, Stored], size: int, settled: set[str]
 ) -> dict[str, Stored]:
-    roles = {role: stored for role in ("A", "E", "B", "C", "D", "x0") if (stored := _find(scope, role))}
-    mass = _find(spare, "M")
+    roles = {role: stored for role in ("A", "E", "B", "C", "D", "x0") if (stored := find(scope, role))}
+    mass = find(spare, "M")
     if mass and mass.shape == (size, size) and "E" not in {*roles, *settled}:
         raise InputError(
             f"{mass.origin} is as large as A, but only E is taken as the mass of a first-order model; "
@@ -174,15 +180,23 @@ def _second_order_roles(
     request: Request, scope: dict[str, Stored], spare: dict[str, Stored], size: int, settled: set[str]
 ) -> dict[str, Stored]:
     names = ("K", "M", "B", *OUTPUTS, "q0", "v0")
-    roles = {role: stored for role in names if (stored := _find(scope, role))}
+    roles = {role: stored for role in names if (stored := find(scope, role))}
     if "M" not in {*roles, *settled}:
+        if rivals := " and ".join(exported(scope, "M")):
+            raise _unclear(request, scope, f"each of {rivals} may be the mass")
         raise _unclear(request, scope, "there is no mass matrix M (for unit masses, pass --mass identity)")
 
     def squares(variables: dict[str, Stored]) -> dict[str, Stored]:
         found = {name: lookup(variables, name) for name in DAMPING_NAMES[: -1 if size == 1 else None]}
-        return {name: stored for name, stored in found.items() if stored and stored.shape == (size, size)}
+        return {name: stored for name, stored in found.items() if stored and _is_operator(stored, size)}
 
     candidates = squares(spare)
+    for name, stored in exported(scope, "damping").items():
+        if name in spare and name != "DAMPING":
+            candidates[name] = stored
+    # Nastran's letter for the damping is B, and its loads are rectangular.
+    if "B" in roles and roles["B"].punched:
+        candidates["B"] = roles.pop("B")
     if len(candidates) > 1 and "damping" not in settled:
         raise _unclear(request, scope, f"each of {' and '.join(candidates)} may be the damping")
     if candidates:
@@ -192,12 +206,23 @@ def _second_order_roles(
         if displacements := lookup(scope, "Cp"):
             roles["C"] = displacements
     stray = lookup(spare, "D")
-    if stray and stray.shape != (size, size) and "damping" not in settled and len(stray.load().nonzero()[0]):
+    if stray and not _is_operator(stray, size) and "damping" not in settled and len(stray.load().nonzero()[0]):
         raise InputError(
             f"{stray.origin} is {stray.dimensions}, but beside M and K it must be the {size} x {size} damping; "
             "to leave it out, name the other matrices by their flags"
         )
     return roles
+
+
+def _is_operator(stored: Stored, size: int) -> bool:
+    """A DMIG matrix is only as large as the unknowns that it touches."""
+    return stored.shape == (size, size) or stored.punched
+
+
+def _is_placeholder(damping: Stored, size: int, request: Request) -> bool:
+    """For a model without damping Nastran writes a 1 x 1 zero, and OpenFAST a full one, which would bar a ratio."""
+    in_the_way = (damping.sized and damping.shape == (1, 1) and size > 1) or request.stated.get("damping_ratio")
+    return bool(in_the_way) and not len(damping.load().nonzero()[0])
 
 
 def _sample_time(scope: dict[str, Stored], A: Stored, E: Stored | None) -> list[str]:
@@ -220,12 +245,12 @@ def _describe(request: Request, spare: dict[str, Stored], inferred: dict[str, St
     notes = [
         f"{stored.origin} was taken as {'the damping' if role == 'damping' else role}."
         for role, stored in inferred.items()
-        if not stored.origin.endswith(f":{role}")
+        if not stored.origin.endswith((f":{role}", ":STIFFNESS", ":MASS", ":DAMPING"))
     ]
     unused = [
         name
         for name, stored in spare.items()
-        if stored.shape == (size, size) and not any(stored is other for other in inferred.values())
+        if _is_operator(stored, size) and not any(stored is other for other in inferred.values())
     ]
     if unused and size > 1:
         notes.append(f"Square matrices in {request.model} that were not used: {', '.join(unused)}.")

@@ -32,6 +32,7 @@ class Stored:
     labels: np.ndarray | None = None  # the sorted keys of (node, degree of freedom), one for each row and column
     seekable: Any = None  # a petsc.Record, from which any rank can read its own rows
     row_labels: np.ndarray | None = None  # the same keys for the rows alone, where the columns are load cases
+    ordered_labels: np.ndarray | None = None  # the same keys in the order of the rows, where the file gives that
     punched: bool = False  # from Nastran, which leaves out the unknowns that a matrix does not touch
     blocked: bool = False  # from PETSc, which writes only the upper blocks of a symmetric block matrix
     declared: bool = False  # the file says whether the matrix is symmetric, so that a triangular one is meant
@@ -53,6 +54,7 @@ class Hints:
 
     square: bool = False  # an operator is expected
     unknowns: int | None = None  # inputs, outputs or a state of a system of this size are expected
+    by_node: bool = False  # the rows of that system are the nodes and directions of its files, sorted
     table: bool = False  # a dense table is expected
     decimal: str | None = None  # "point" or "comma"
 

@@ -113,6 +113,56 @@ TABLE = """\
 0,0,1,2.5
 """
 
+# Two retained nodes and an internal one, in that order. Four numbers fit a line, and load cases are comments.
+SUBSTRUCTURE = """\
+**
+** GENERATION OF SUBSTRUCTURE Z7
+*USER ELEMENT, NODES=         3, LINEAR
+** ELEMENT NODES
+**        120,          7,
+**         -1
+** NODE NUMBERS WHICH ARE NOT POSITIVE INDICATE Abaqus INTERNAL NODES.
+          2,          6
+          2,          1
+*MATRIX,TYPE=STIFFNESS
+  4.5000000000000    ,
+ -1.2500000000000    ,  3.0000000000000
+  0.0000000000000    , -.20000000000000E-02,  50000000.000000
+  0.0000000000000    ,  0.0000000000000    ,  1.0000000000000    ,  2.5000000000000
+"""
+
+OPENFAST = """\
+!A jacket
+!with one mode
+!Dimension: 4
+
+!Mass Matrix (Units (kg,m))
+ 1.0e+00  0.0e+00  0.0e+00  0.0e+00
+ 0.0e+00  2.0e+00  0.0e+00  0.0e+00
+ 0.0e+00  0.0e+00  3.0e+00  0.0e+00
+ 0.0e+00  0.0e+00  0.0e+00  4.0e+00
+
+!Stiffness Matrix (Units (N,m))
+ 4.50e+00 -1.25e+00  0.00e+00  0.00e+00
+-1.25e+00  3.00e+00 -2.00e-03  0.00e+00
+ 0.00e+00 -2.00e-03  5.00e+07  1.00e+00
+ 0.00e+00  0.00e+00  1.00e+00  2.50e+00
+"""
+
+# As typed: free fields, a continuation, and lines that copy the one above.
+DMIG_TYPED = """\
+BEGIN BULK
+DMIG,K,0,6,2
+DMIG,K,1,1,,1,1,4.5,,+A
++A,2,1,-1.25
+DMIG,K,2,1,,2,1,3.
+=,=,*1,=,,=,=,-2.-3
+=,=,=,=,,*1,=,5.+7
+=,=,*1,=,,=,=,1.
+=,=,=,=,,*1,=,*1.5
+ENDDATA
+"""
+
 TEXTS = {
     "market": MARKET,
     "harwell-boeing": HARWELL_BOEING,
