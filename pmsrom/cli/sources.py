@@ -6,6 +6,7 @@ import argparse
 
 from pmsrom.errors import InputError
 from pmsrom.io.formats import split_source
+from pmsrom.io.heat import with_heat
 from pmsrom.io.roles import FLAGS, JOINED, Request
 from pmsrom.systems.damping import checked_damping
 
@@ -61,6 +62,9 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     for kind in ("input", "output"):
         meaning = f"a name for each {kind} (default: its node or direction, if it has one)"
         group.add_argument(f"--{kind}-names", nargs="+", action="extend", metavar="NAME", help=meaning)
+    group = parser.add_argument_group("heat, capacity T' + conductivity T = B u")
+    group.add_argument("--conductivity", metavar="FILE[:VAR]", help="such as CalculiX's job.con, in place of -A")
+    group.add_argument("--capacity", metavar="FILE[:VAR]", help="such as CalculiX's job.sph, in place of -E")
     group = parser.add_argument_group("reading")
     either = group.add_mutually_exclusive_group()
     meaning = "mirror every triangular matrix (default: judge M, K and G from the whole model, and leave A and E)"
@@ -83,7 +87,7 @@ def add_decimal(parser: argparse._ActionsContainer) -> None:
 
 def request(options: argparse.Namespace) -> Request:
     sources = {role: given for role in FLAGS if (given := getattr(options, role))}
-    if not options.model and not sources:
+    if not (options.model or sources or options.conductivity or options.capacity):
         raise InputError(
             f"no model is named; give a file before any PETSc option, or flags (see 'pmsrom {options.command} --help')"
         )
@@ -95,7 +99,8 @@ def request(options: argparse.Namespace) -> Request:
     checked_damping(options.damping_ratio, options.rayleigh, "damping" in sources)
     stated = {name: getattr(options, name) for name in ("damping_ratio", "rayleigh", "input_names", "output_names")}
     reading = options.mirror, options.decimal, options.dof_map
-    return Request(options.model, sources, inputs, outputs, *reading, sensors, stated)
+    files = Request(options.model, sources, inputs, outputs, *reading, sensors, stated)
+    return with_heat(files, options.conductivity, options.capacity)
 
 
 def paths(files: Request) -> list[str]:

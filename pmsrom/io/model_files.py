@@ -87,7 +87,7 @@ def read_model(request: Request, defer: bool = False) -> Model:
                 columns, unknowns.selection("--acceleration-rows", request.acceleration_rows)
             )
         if "base_motion" in roles:
-            columns["base_motion"], directions = unknowns.base_motion(roles["base_motion"], notes)
+            columns["base_motion"], directions = unknowns.base_motion(roles["base_motion"], notes, operators)
             names["input_names"] += directions or [""] * columns["base_motion"].shape[1]
         feedthrough = _feedthrough(roles["D"][0], columns, size) if "D" in roles else None
     return Model(size, operators, columns, feedthrough, notes, _completed(names))

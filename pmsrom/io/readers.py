@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeAlias
 from pmsrom.errors import InputError
 from pmsrom.io.distributed import load_system
 from pmsrom.io.formats import Files
+from pmsrom.io.heat import with_heat
 from pmsrom.io.mirroring import Mirror, Square, completed
 from pmsrom.io.roles import JOINED, Request, Row
 from pmsrom.io.stored import Hints, Matrix
@@ -104,6 +105,8 @@ def read_system(
     base_motion: Source | Sequence[Source] | None = None,
     input_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
+    conductivity: Source | None = None,
+    capacity: Source | None = None,
 ) -> FirstOrderSystem | SecondOrderSystem:
     """Read a system from a model file, from files named by role, or from both. Collective.
 
@@ -141,6 +144,8 @@ def read_system(
         base_motion: "X", "Y" or "Z" for each direction of the base, where the files or a map name nodes, or a source.
         input_names: A name for each input. By default, nodes and directions name their ports.
         output_names: A name for each output.
+        conductivity: The conductivity matrix of a heat model, whose negative is `A`. A triangle is mirrored.
+        capacity: Its heat capacity matrix, which is `E`.
 
     Returns:
         The distributed system. What was assumed is in its `notes`.
@@ -154,8 +159,7 @@ def read_system(
     given |= {"D": D, "x0": x0, "q0": q0, "v0": v0, "energy": energy}
     given |= {"C_acceleration": C_acceleration, "base_motion": base_motion}
     sources = {role: _paths(role, source) for role, source in given.items() if source is not None}
-    path = None if model is None else _paths("model", model)[0]
-    nodes = None if dof_map is None else _paths("dof_map", dof_map)[0]
+    path, nodes = _path("model", model), _path("dof_map", dof_map)
     inputs, outputs, sensors = (
         (one,) if isinstance(one, str) else tuple(one) for one in (input_rows, output_rows, acceleration_rows)
     )
@@ -166,7 +170,12 @@ def read_system(
         "output_names": output_names,
     }
     reading = _checked_mirror(mirror), _checked(decimal), nodes
-    return load_system(Request(path, sources, inputs, outputs, *reading, sensors, stated), comm)
+    request = Request(path, sources, inputs, outputs, *reading, sensors, stated)
+    return load_system(with_heat(request, _path("conductivity", conductivity), _path("capacity", capacity)), comm)
+
+
+def _path(role: str, source: Any) -> str | None:
+    return None if source is None else _paths(role, source)[0]
 
 
 def _paths(role: str, source: Any) -> Sequence[str]:
