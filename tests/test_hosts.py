@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -182,11 +182,10 @@ def test_a_matrix_free_operator_asks_for_a_solver(comm, second_order):
         reduce(parts(comm, second_order, "shell"))
 
 
-def test_a_solver_for_another_matrix_gives_no_silently_wrong_model(comm):
+def test_a_solver_for_another_shift_still_gives_an_accurate_model_and_an_honest_estimate(comm):
     right = host_solver(comm, False, [])
-    with suppress(pmsrom.ComputationError):
-        rom = reduce(parts(comm, False), solver=lambda shift: right(3 * shift + 1))
-        assert error(rom, False) < 10 * rom.error
+    rom = reduce(parts(comm, False), solver=lambda shift: right(3 * shift + 1))
+    assert error(rom, False) < min(ACCURACY, 10 * rom.error)
 
 
 @both_orders
