@@ -11,6 +11,7 @@ import shlex
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -87,6 +88,13 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if MEETING.size > 1 and item.get_closest_marker("serial"):
             item.add_marker(pytest.mark.skip(reason="runs on one rank only"))
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Say why tests were skipped, in one line for each reason. `-rs` would list every `serial` test."""
+    reasons = Counter(report.longrepr[2] for report in terminalreporter.stats.get("skipped", ()))
+    for reason, count in sorted(reasons.items()):
+        terminalreporter.line(f"{count} skipped: {reason.removeprefix('Skipped: ')}", yellow=True)
 
 
 def pytest_collection_finish():
