@@ -15,6 +15,7 @@ from pmsrom.krylov.options import checked_solver
 from pmsrom.linalg.arrays import EPS, Array, real_array
 from pmsrom.model import ReducedModel
 from pmsrom.model.report import MEASURES, rates, span, table
+from pmsrom.parallel.stopping import collective
 from pmsrom.systems import System
 from pmsrom.systems.response import full_response, responses_with_rounding
 
@@ -98,6 +99,7 @@ class Verification:
         )
 
 
+@collective
 def verify(
     system: System,
     rom: ReducedModel,

@@ -24,6 +24,7 @@ from pmsrom.model.modes import Modes, of_poles, rings
 from pmsrom.model.second_order import SecondOrder
 from pmsrom.model.sizes import Sizes
 from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.stopping import collective
 from pmsrom.systems.names import checked_names
 
 # Frequencies evaluated at once, which bounds the memory of the work arrays.
@@ -203,7 +204,7 @@ class ReducedModel:
         """Run the model in time.
 
         Args:
-            times: Strictly increasing times. The run starts at the first.
+            times: Increasing times. The run starts at the first. Where a time is repeated, the inputs jump.
             inputs: A row for each time, one constant row, or a function of time; by default zero. They are taken as
                 linear between the times.
             x0: The reduced state to start from, by default the model's.
@@ -213,7 +214,7 @@ class ReducedModel:
             The states, inputs, outputs and energy at each time.
 
         Raises:
-            InputError: The times do not increase, `inputs` or `x0` has the wrong shape, or the scheme is unknown.
+            InputError: The times decrease, `inputs` or `x0` has the wrong shape, or the scheme is unknown.
         """
         times = simulation.checked_times(times)
         inputs = simulation.sampled_inputs(inputs, times, self.B.shape[1])
@@ -287,6 +288,7 @@ class ReducedModel:
             return full
         return bases.embed(full.vec()) if bases.embed else full.vec()
 
+    @collective
     def mode_shape(self, index: int) -> Any:
         """Lift a mode at its widest swing. Collective.
 
@@ -313,6 +315,7 @@ class ReducedModel:
         state = plane @ directions[:, 1] / np.sqrt(squares[1])
         return self.lift(state)
 
+    @collective
     def truncate(self, order: int) -> ReducedModel:
         """Take a model of another order from the same run, without new large solves. Collective.
 

@@ -14,6 +14,8 @@ from pmsrom.errors import InputError
 from pmsrom.linalg.arrays import EPS, Array, real_array
 
 SCHEMES = ("exact", "midpoint")
+# Equal steps miss their exact times by no more than this share of the largest time.
+GRID_ROUNDING = 8 * EPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +56,8 @@ def duration(rom: Any) -> float:
 
 def checked_times(times: Any) -> Array:
     array = real_array(times, "times")
-    if array.ndim != 1 or not len(array) or (np.diff(array) <= 0).any():
-        raise InputError("times must be a one-dimensional array that strictly increases")
+    if array.ndim != 1 or not len(array) or (np.diff(array) < 0).any():
+        raise InputError("times must be a one-dimensional array that increases; a time may be repeated for a jump")
     return array
 
 
@@ -76,7 +78,7 @@ def sampled_inputs(inputs: Any, times: Array, count: int) -> Array:
 def _steps(times: Array) -> Array:
     """The time steps, or the one step of a grid that is uniform up to its rounding."""
     step = (times[-1] - times[0]) / (len(times) - 1)
-    uniform = abs(times - times[0] - step * np.arange(len(times))).max() <= 8 * EPS * abs(times).max()
+    uniform = abs(times - times[0] - step * np.arange(len(times))).max() <= GRID_ROUNDING * abs(times).max()
     return np.array([step]) if uniform else np.diff(times)
 
 
@@ -106,7 +108,7 @@ def _kick_weights(z: Array, scheme: str) -> tuple[Array, Array]:
         return 1 / (2 - z), 1 / (2 - z)
     # (exp(z) - 1 - z) / z^2, by its series where that cancels.
     series = np.polyval(1 / np.cumprod(np.arange(2.0, 18))[::-1], z)
-    late = np.where(abs(z) < 0.5, series, (np.exp(z) - 1 - z) / z**2)
+    late = np.divide(np.exp(z) - 1 - z, z**2, out=series, where=abs(z) >= 0.5)
     return 1 + (z - 1) * late, late
 
 

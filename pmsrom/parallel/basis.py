@@ -16,6 +16,7 @@ from pmsrom.parallel.basis_file import load_rows, save_rows
 from pmsrom.parallel.collective import require_same, together, total
 from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.runtime import Mat, PETSc, Vec
+from pmsrom.parallel.stopping import release
 
 # Multiplications up to which OpenBLAS uses its kernels for small matrices.
 SMALL_PRODUCT = 600_000
@@ -190,7 +191,7 @@ def dense_mat(layout: Layout, storage: Array) -> Iterator[Mat]:
         mat.assemble()
         yield mat
     finally:
-        mat.destroy()
+        release(mat.destroy)
 
 
 def as_basis(value: Any, layout: Layout, name: str, rows: bool = False) -> Basis:

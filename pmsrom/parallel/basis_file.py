@@ -15,12 +15,14 @@ from pmsrom.linalg.arrays import real_array
 from pmsrom.parallel.collective import on_root, together
 from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.runtime import MPI, Comm, PETSc
+from pmsrom.parallel.stopping import collective
 
 # Rank 0 holds this many entries at a time (32 MB), however large the basis is.
 SLAB_ENTRIES = 2**22
 STORED_TYPE = np.dtype("<f8")
 
 
+@collective
 def save_rows(layout: Layout, local: np.ndarray, path: str | os.PathLike[str], numbering: Any = None) -> None:
     """Write every rank's `local` rows as one array. An existing file is replaced whole or not at all. Collective.
 
@@ -39,6 +41,7 @@ def save_rows(layout: Layout, local: np.ndarray, path: str | os.PathLike[str], n
                 pass
 
 
+@collective
 def load_rows(path: str | os.PathLike[str], layout_or_comm: Any, numbering: Any) -> tuple[Layout, np.ndarray]:
     """Read what `save_rows` wrote on any number of ranks. Every rank reads its own rows. Collective.
 

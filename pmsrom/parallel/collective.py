@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import pickle
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from pmsrom.errors import ComputationError, InputError
 from pmsrom.linalg.arrays import Array
+from pmsrom.parallel.deadline import mark_shared
 from pmsrom.parallel.runtime import MPI, Comm
+from pmsrom.parallel.stopping import collective, interrupted
+from pmsrom.parallel.stopping import together as together
 
 Result = TypeVar("Result")
 Other = TypeVar("Other")
@@ -19,27 +20,7 @@ Other = TypeVar("Other")
 SAME_DATA = 1e-12
 
 
-def _portable(fault: Exception) -> Exception:
-    try:
-        return pickle.loads(pickle.dumps(fault))
-    except Exception:
-        return ComputationError(f"{type(fault).__name__}: {fault}")
-
-
-@contextmanager
-def together(comm: Comm) -> Iterator[None]:
-    """Raise on every rank what the body raises on any. The body must make no collective call."""
-    fault = None
-    try:
-        yield
-    except Exception as caught:
-        fault = caught
-    first = int(total(comm, comm.size if fault is None else comm.rank, MPI.MIN))
-    if first < comm.size:
-        shared = comm.bcast(_portable(fault) if fault is not None and comm.rank == first else None, root=first)
-        raise fault if fault is not None and comm.rank == first else shared
-
-
+@collective
 def on_root(comm: Comm, work: Callable[[], Result]) -> Result:
     """Run `work` on rank 0 alone, and give every rank its result or its exception."""
     result = None
@@ -68,10 +49,14 @@ class OnRoot(Generic[Result]):
 
 
 def total(comm: Comm, local: Array | float, operation: object = None) -> Array:
-    """Reduce an array over the ranks, by default to its sum."""
-    values = np.array(local, dtype=float, order="C")
+    """Reduce an array over the ranks, by default to its sum. Every solve comes here, so Ctrl-C is passed on with it."""
+    values = np.empty(np.size(local) + 1)
+    values[:-1] = np.ravel(local)
+    values[-1] = interrupted(comm) * (-1 if operation is MPI.MIN else 1)
     comm.Allreduce(MPI.IN_PLACE, values, op=operation or MPI.SUM)
-    return values
+    if values[-1]:
+        raise mark_shared(KeyboardInterrupt())
+    return values[:-1].reshape(np.shape(local))
 
 
 def largest(comm: Comm, local: Array) -> float:
@@ -81,6 +66,7 @@ def largest(comm: Comm, local: Array) -> float:
     return float(total(comm, np.inf if np.isnan(top) else top, MPI.MAX))
 
 
+@collective
 def agreed(comm: Comm, check: Callable[[], Result]) -> Result:
     """The result of `check`, which must succeed and be equal on every rank."""
     with together(comm):

@@ -15,6 +15,7 @@ from pmsrom.parallel.basis import Basis, dense_mat, random_block
 from pmsrom.parallel.collective import require_same, together
 from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.runtime import MPI, Comm, Mat, PETSc, Vec
+from pmsrom.parallel.stopping import release
 
 _AIJ = ("seqaij", "mpiaij")
 _TRANSPOSED = ("transpose", "hermitiantranspose")
@@ -75,8 +76,7 @@ def by_column(action: Callable[[Vec, Vec], object], block: Basis) -> Basis:
         try:
             action(source, target)
         finally:
-            source.destroy()
-            target.destroy()
+            release(source.destroy, target.destroy)
     return Basis(layout, result.real)
 
 

@@ -9,6 +9,7 @@ from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import on_root, require_finite
 from pmsrom.parallel.rows import qr
 from pmsrom.parallel.runtime import SLEPc
+from pmsrom.parallel.stopping import release
 
 # A direction that is this small a part of its vector is rounding noise.
 DEPENDENT = 1e-13
@@ -80,5 +81,5 @@ def _within(block: Basis, tolerance: float) -> tuple[Basis, float]:
                 bv.restoreColumn(kept, column)
                 kept, smallest = kept + 1, min(smallest, remainder)
     finally:
-        bv.destroy()
+        release(bv.destroy)
     return Basis(layout, result[:, :kept]), smallest

@@ -9,9 +9,12 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pmsrom.errors import DependencyError
+from pmsrom.parallel.deadline import guard_exit
+from pmsrom.parallel.stopping import collective_call, release
 
 
 @cache
@@ -26,7 +29,20 @@ def _modules() -> dict[str, Any]:
             f"this needs mpi4py, petsc4py and slepc4py ({cause}). Take them from your cluster, conda-forge or your "
             "distribution, or install pmsrom with the extra [binary] (Linux x86-64, Python 3.12 or later) or [petsc]"
         ) from None
+    finally:
+        guard_exit()
+    _require_double(petsc4py.PETSc.RealType)
     return {"MPI": mpi4py.MPI, "PETSc": petsc4py.PETSc, "SLEPc": slepc4py.SLEPc}
+
+
+def _require_double(real_type: Any) -> None:
+    """Tolerances assume double precision, and arrays of doubles are shared with PETSc, LAPACK and MPI."""
+    if (size := np.dtype(real_type).itemsize) != 8:
+        precision = {2: "half", 4: "single"}.get(size, "quadruple (__float128)")
+        raise DependencyError(
+            f"this PETSc is built in {precision} precision, and pmsrom needs double precision. Use a build that is "
+            "configured with --with-precision=double, which is PETSc's default; check PETSC_DIR and PETSC_ARCH"
+        )
 
 
 class _OnFirstUse:
@@ -63,17 +79,21 @@ def ranks_on_node(comm: Comm) -> int:
 @contextmanager
 def resource_limits(comm: Comm) -> Iterator[None]:
     """Run with no more BLAS threads than this rank has cores, and free the PETSc objects that Python let go of."""
+    with collective_call(comm):
+        try:
+            with _thread_pools().limit(limits=_allowed_threads(comm)):
+                yield
+        finally:
+            release(lambda: PETSc.garbage_cleanup(comm))
+
+
+def _allowed_threads(comm: Comm) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     # Other communicators may be at work on the same machine, and cannot be asked.
     share = 1 if comm.size < MPI.COMM_WORLD.size else max(1, cores // ranks_on_node(comm))
     # What a library tells of itself differs. FlexiBLAS names no threading layer, and some builds no count.
     threaded = [pool for pool in _thread_pools().info() if pool.get("threading_layer") != "disabled"]
-    allowed = min([share, *(pool["num_threads"] or share for pool in threaded)])
-    try:
-        with _thread_pools().limit(limits=allowed):
-            yield
-    finally:
-        PETSc.garbage_cleanup(comm)
+    return min([share, *(pool["num_threads"] or share for pool in threaded)])
 
 
 class Clock:

@@ -13,6 +13,7 @@ import numpy as np
 from pmsrom.errors import InputError
 from pmsrom.methods.petrov_galerkin import Projection
 from pmsrom.model import ReducedModel
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.balancing import Factor, balanced_bases
 from pmsrom.projection.bases import pod
 from pmsrom.projection.blocks import project
@@ -23,6 +24,7 @@ from pmsrom.systems import FirstOrderSystem
 __all__ = ["balanced_pod", "balanced_truncation", "pod_galerkin", "shift_reduce_shift_back"]
 
 
+@collective
 def pod_galerkin(system: FirstOrderSystem, snapshots: Any, order: int) -> ReducedModel:
     """Project on the POD basis Φ of the snapshots: Φ' E Φ z' = Φ' A Φ z + Φ' B u. Collective.
 
@@ -47,6 +49,7 @@ def pod_galerkin(system: FirstOrderSystem, snapshots: Any, order: int) -> Reduce
     return project(system, Projection(trial, test))
 
 
+@collective
 def balanced_pod(system: FirstOrderSystem, snapshots: Any, dual_snapshots: Any, order: int) -> ReducedModel:
     """Balance the empirical Gramians S S' and R R'. Collective.
 
@@ -66,6 +69,7 @@ def balanced_pod(system: FirstOrderSystem, snapshots: Any, dual_snapshots: Any, 
     return project(system, Projection(trial, test))
 
 
+@collective
 def balanced_truncation(system: FirstOrderSystem, order: int, *, regularisation: float = 0.0) -> ReducedModel:
     """Balance the Gramians of an asymptotically stable system. Collective.
 
@@ -84,6 +88,7 @@ def balanced_truncation(system: FirstOrderSystem, order: int, *, regularisation:
     return shift_reduce_shift_back(system, order, 0.0, regularisation=regularisation)
 
 
+@collective
 def shift_reduce_shift_back(
     system: FirstOrderSystem, order: int, shift: float, *, regularisation: float = 0.0
 ) -> ReducedModel:

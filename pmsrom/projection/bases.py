@@ -13,6 +13,7 @@ import numpy as np
 
 from pmsrom.methods import bases
 from pmsrom.methods.tall import Tall, join, qr, svd
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.conditions import pairs, require_order
 from pmsrom.projection.operators import halves, stack
 from pmsrom.projection.space import Space, as_tall
@@ -20,6 +21,7 @@ from pmsrom.projection.space import Space, as_tall
 __all__ = ["complex_svd", "cotangent_lift", "greedy", "pod", "svd_like"]
 
 
+@collective
 def pod(snapshots: Any, order: int) -> Tall:
     """The leading left singular vectors of the snapshots. Collective.
 
@@ -38,6 +40,7 @@ def pod(snapshots: Any, order: int) -> Tall:
     return vectors[:, :order]
 
 
+@collective
 def cotangent_lift(snapshots: Any, order: int) -> Tall:
     """Algorithm 3: one POD basis U for the displacements and the momenta together. Collective.
 
@@ -54,6 +57,7 @@ def cotangent_lift(snapshots: Any, order: int) -> Tall:
     return _symplectic_basis(lambda X, count: bases.cotangent_lift(X), snapshots, order)
 
 
+@collective
 def complex_svd(snapshots: Any, order: int) -> Tall:
     """A basis from the SVD of Q + iP. Collective.
 
@@ -70,6 +74,7 @@ def complex_svd(snapshots: Any, order: int) -> Tall:
     return _symplectic_basis(lambda X, count: bases.complex_svd(X), snapshots, order)
 
 
+@collective
 def greedy(snapshots: Any, order: int) -> Tall:
     """Add the remainder e of the worst-represented snapshot and its partner J' e, in turn. Collective.
 
@@ -86,6 +91,7 @@ def greedy(snapshots: Any, order: int) -> Tall:
     return _symplectic_basis(bases.greedy, snapshots, order)
 
 
+@collective
 def svd_like(snapshots: Any, order: int) -> Tall:
     """The pairs of greatest weight in the decomposition X = S D Q, with S symplectic and Q orthogonal. Collective.
 

@@ -20,6 +20,7 @@ from pmsrom.methods.split import ZERO_TOL
 from pmsrom.methods.tall import norm
 from pmsrom.model import ReducedModel
 from pmsrom.model.reduced import Bases, from_assembly
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.conditions import DEFINITE_TOL, require_equal
 from pmsrom.projection.lyapunov import is_hurwitz
 from pmsrom.projection.operators import magnitude
@@ -30,6 +31,7 @@ from pmsrom.systems import FirstOrderSystem
 Piece = tuple[str, Part, Projection | None]
 
 
+@collective
 def project(system: FirstOrderSystem, projection: Projection) -> ReducedModel:
     """Project a whole system that needs no split. Collective.
 

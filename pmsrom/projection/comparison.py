@@ -12,6 +12,7 @@ import numpy as np
 from pmsrom.errors import InputError
 from pmsrom.linalg.arrays import real_array
 from pmsrom.methods.tall import Tall, column_dots, gather, join, qr
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.space import Space
 from pmsrom.projection.standard import space_of
 from pmsrom.projection.stepping import midpoint
@@ -55,6 +56,7 @@ class Comparison:
     reference_energy: np.ndarray | None
 
 
+@collective
 def compare(
     system: FirstOrderSystem,
     model: Any,

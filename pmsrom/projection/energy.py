@@ -11,6 +11,7 @@ from pmsrom.linalg.arrays import IDENTITY_TOL
 from pmsrom.methods.assembly import KINDS
 from pmsrom.methods.energy import Motion, final
 from pmsrom.methods.tall import Linear, Tall
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.comparison import bases_of
 from pmsrom.projection.conditions import require_definite, require_symmetric
 from pmsrom.projection.inner_product import checked_lyapunov
@@ -21,6 +22,7 @@ from pmsrom.projection.splitting import Split, dense_parts
 from pmsrom.projection.standard import space_of
 
 
+@collective
 def energy_matrix(parts: Split, Theta: Any = None, L: Any = None) -> Linear:
     """The system energy H, with x' H x = x_s' Θ x_s + x_m' L x_m. The other parts carry none. Collective.
 
@@ -54,6 +56,7 @@ def energy_matrix(parts: Split, Theta: Any = None, L: Any = None) -> Linear:
     return Action(space, apply, apply)
 
 
+@collective
 def final_energy(source: Any, energy: Any = None) -> float:
     """The limit of x' H x / 2 in the free motion from x0. Collective.
 

@@ -15,6 +15,7 @@ from pmsrom.methods.lyapunov import gramian_factor
 from pmsrom.methods.split import AXIS_TOL, ZERO_TOL
 from pmsrom.methods.tall import Tall, gather, norm
 from pmsrom.parallel.runtime import Clock, resource_limits
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.balancing import Factor, semidefinite_factor
 from pmsrom.projection.conditions import FULL_CHECK_LIMIT
 from pmsrom.projection.lyapunov import require_hurwitz
@@ -48,6 +49,7 @@ class Gramians:
     controllability: Factor
 
 
+@collective
 def gramians(source: Any, *, shift: float = 0.0, regularisation: float = 0.0) -> Gramians:
     """Solve Â' Wo + Wo Â = -(C' C + ε I) and Â Wc + Wc Â' = -(B B' + ε I), with Â = A - shift I. Collective.
 

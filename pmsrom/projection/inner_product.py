@@ -17,6 +17,7 @@ from pmsrom.linalg.matrices import symmetric_part
 from pmsrom.methods import petrov_galerkin
 from pmsrom.methods.petrov_galerkin import Projection
 from pmsrom.methods.tall import Linear, Tall, norm, qr, svd
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.balancing import Factor, balanced_bases, gramian_operator, unwrapped
 from pmsrom.projection.conditions import require_definite, require_independent, require_symmetric, search_space
 from pmsrom.projection.lyapunov import lyapunov_matrix, require_hurwitz
@@ -43,6 +44,7 @@ class CanonicalForm:
     A: np.ndarray
 
 
+@collective
 def balance(A: Any, primal: Any, dual: Any, order: int, *, tol: float = IDENTITY_TOL) -> Projection:
     """Method 1: balance two Gramians and keep the strongest states. Collective.
 
@@ -74,6 +76,7 @@ def balance(A: Any, primal: Any, dual: Any, order: int, *, tol: float = IDENTITY
     return _checked(A, Projection(trial, test, np.diag(values[:order]), values), space)
 
 
+@collective
 def from_basis(A: Any, trial: Any, Theta: Any) -> Projection:
     """Method 2: find the test basis that makes any trial basis stable. Collective.
 
@@ -96,6 +99,7 @@ def from_basis(A: Any, trial: Any, Theta: Any) -> Projection:
     return _checked(A, petrov_galerkin.from_basis(trial, image, N), space)
 
 
+@collective
 def transport(A: Any, basis: Any, Theta: Any, *, M0: Any = None, N: Any = None) -> Projection:
     """Method 3: carry a basis from another inner product to that of Θ. Collective.
 
@@ -131,6 +135,7 @@ def transport(A: Any, basis: Any, Theta: Any, *, M0: Any = None, N: Any = None) 
     return from_basis(A, trial, Theta)
 
 
+@collective
 def canonical_form(A: Any, Theta: Any = None) -> CanonicalForm:
     """Appendix B, for a dense problem. Collective.
 

@@ -12,6 +12,7 @@ from pmsrom.linalg.arrays import IDENTITY_TOL, real_array
 from pmsrom.methods.tall import Linear, Tall, gather, join, norm, qr
 from pmsrom.parallel.basis import random_block
 from pmsrom.parallel.sparse import SparseMap, is_sparse, restricted
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.conditions import require_equal, require_independent
 from pmsrom.projection.operators import magnitude, product
 from pmsrom.projection.space import Space
@@ -20,6 +21,7 @@ from pmsrom.projection.standard import Part, as_part, remainder, space_of, subsy
 from pmsrom.systems import FirstOrderSystem
 
 
+@collective
 def known_split(
     system: FirstOrderSystem, *, stable: Any = None, oscillating: Any = None, zero: Any = None, unstable: Any = None
 ) -> Split:

@@ -12,6 +12,7 @@ from pmsrom.errors import InputError
 from pmsrom.methods import lyapunov
 from pmsrom.methods.tall import Linear
 from pmsrom.parallel.sparse import whole_matrix
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.space import Implicit, Space
 from pmsrom.projection.standard import dynamics
 
@@ -21,6 +22,7 @@ AXIS_NOISE = 1e-13
 WAY_OUT = "give a Lyapunov matrix that you know, such as the energy"
 
 
+@collective
 def lyapunov_matrix(A: Any) -> Linear:
     """Solve A' Θ + Θ A = -I. Collective.
 

@@ -13,6 +13,7 @@ from pmsrom.errors import InputError
 from pmsrom.methods.tall import Linear, Tall
 from pmsrom.parallel.operator import combine, identity
 from pmsrom.parallel.solver import Factorisation, SingularError
+from pmsrom.parallel.stopping import release
 from pmsrom.projection.space import Space
 
 OPTIONS_PREFIX = "pmsrom_projection_"
@@ -40,7 +41,7 @@ def shifted_solver(M: Linear, shift: float, space: Space, failure: str) -> Itera
             with factorise(matrix, failure) as solver:
                 yield solver.solve
         finally:
-            matrix.mat.destroy()
+            release(matrix.mat.destroy)
         return
     try:
         solver = splu(sp.csc_matrix(M - shift * sp.identity(space.size)))

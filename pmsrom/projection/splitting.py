@@ -17,6 +17,7 @@ from pmsrom.methods.petrov_galerkin import Projection
 from pmsrom.model import ReducedModel
 from pmsrom.parallel.collective import agreed
 from pmsrom.parallel.runtime import Clock, resource_limits
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.blocks import model_of
 from pmsrom.projection.solves import OPTIONS_PREFIX
 from pmsrom.projection.standard import Part, as_part, remainder, space_of, subsystem
@@ -76,6 +77,7 @@ class Split:
         return model_of(self.system, pieces)
 
 
+@collective
 def split(
     system: FirstOrderSystem,
     *,

@@ -9,6 +9,7 @@ from pmsrom.errors import InputError
 from pmsrom.methods import parts
 from pmsrom.methods.tall import Linear, Tall
 from pmsrom.parallel.operator import combine
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.operators import Action, magnitude, product
 from pmsrom.projection.solves import factorise
 from pmsrom.projection.space import Space
@@ -141,6 +142,7 @@ def dynamics(A: Any, *others: Any) -> tuple[Linear, Space]:
     return space.operator(A, "A"), space
 
 
+@collective
 def dual(system: FirstOrderSystem, negative: bool = False) -> FirstOrderSystem:
     """Make the dual system. Collective.
 

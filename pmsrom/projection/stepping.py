@@ -12,6 +12,7 @@ from pmsrom.errors import InputError
 from pmsrom.linalg.arrays import IDENTITY_TOL, real_array
 from pmsrom.methods.tall import Tall, gather, join
 from pmsrom.model.simulation import sampled_inputs
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.conditions import require_count
 from pmsrom.projection.solves import factorise, shifted
 from pmsrom.projection.standard import as_part, space_of
@@ -21,6 +22,7 @@ from pmsrom.systems import FirstOrderSystem
 DENSE_STEP_LIMIT = 200
 
 
+@collective
 def snapshots(
     system: FirstOrderSystem, times: Any, *, every: int = 1, start: Any = None, inputs: Any = None, dual: bool = False
 ) -> Tall:

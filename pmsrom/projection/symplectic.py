@@ -17,6 +17,7 @@ from pmsrom.methods import petrov_galerkin
 from pmsrom.methods.canonical import conserved_energy, darboux, half_size, normal_modes, poisson_matrix
 from pmsrom.methods.petrov_galerkin import Projection
 from pmsrom.methods.tall import Linear, Tall, join
+from pmsrom.parallel.stopping import collective
 from pmsrom.projection.balancing import balanced_bases, unwrapped
 from pmsrom.projection.conditions import pairs, require_definite, require_equal, require_symmetric
 from pmsrom.projection.operators import halves, poisson, product, stack
@@ -59,6 +60,7 @@ class CanonicalForm:
         return self.G_inverse @ Space(len(self.G)).tall(states, "the states")
 
 
+@collective
 def balance(A: Any, primal: Any, dual: Any, order: int, *, J: Any = None, G: Any = None) -> Projection:
     """Method 1: balance two Gramians of half the size of A. Collective.
 
@@ -88,6 +90,7 @@ def balance(A: Any, primal: Any, dual: Any, order: int, *, J: Any = None, G: Any
     return Projection(result.trial, result.test, result.form, values)
 
 
+@collective
 def from_basis(A: Any, trial: Any, *, J: Any = None, J_reduced: Any = None) -> Projection:
     """Method 2: find the test basis for a trial basis that is already symplectic. Collective.
 
@@ -114,6 +117,7 @@ def from_basis(A: Any, trial: Any, *, J: Any = None, J_reduced: Any = None) -> P
     return petrov_galerkin.from_basis(trial, image, J_reduced)
 
 
+@collective
 def transport(A: Any, basis: Any, *, J: Any = None, J_reduced: Any = None, G: Any = None) -> Projection:
     """Method 3: carry a symplectic basis from the canonical coordinates y = G^-1 x. Collective.
 
@@ -146,6 +150,7 @@ def transport(A: Any, basis: Any, *, J: Any = None, J_reduced: Any = None, G: An
     return from_basis(A, basis, J=J, J_reduced=J_reduced)
 
 
+@collective
 def canonical_form(A: Any, J: Any = None) -> CanonicalForm:
     """Algorithm 2, for a dense problem. Collective.
 

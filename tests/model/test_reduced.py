@@ -83,7 +83,7 @@ def test_the_energy_of_a_damped_structure_is_the_physical_one_and_falls():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda rom: rom.simulate([0, 1, 1]), "strictly increases"),
+        (lambda rom: rom.simulate([0, 2, 1]), "array that increases"),
         (lambda rom: rom.simulate([0, 1, 2], np.ones((2, 3))), "2 inputs and there are 3 times"),
         (lambda rom: rom.simulate([0, 1], x0=[1]), "9 states but x0"),
         (lambda rom: rom.simulate([0, 1], scheme="euler"), "scheme must be"),
