@@ -39,7 +39,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a temporary path that takes the place of `path` if the body succeeds."""
     with _scratch(path) as temporary:
         yield temporary
-        temporary.replace(os.path.realpath(path))
+        try:
+            temporary.replace(os.path.realpath(path))
+        except PermissionError as cause:
+            # Windows cannot replace a file that is open.
+            raise InputError(f"cannot write {path}: {cause.strerror}. Close any program that has it open") from None
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

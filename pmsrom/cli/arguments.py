@@ -93,11 +93,16 @@ def add_saved_model(parser: Parser) -> None:
     parser.add_argument("rom", metavar="ROM", help="a model saved by 'pmsrom reduce'")
 
 
+def file_identity(path: str) -> str:
+    """Equal for all paths to one file. Windows ignores letter case."""
+    return os.path.normcase(os.path.realpath(path))
+
+
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str]) -> None:
     """Find out before the work that its results can be written, and would destroy no input."""
-    taken = set(map(os.path.realpath, inputs))
+    taken = set(map(file_identity, inputs))
     for path in (path for path in outputs if path is not None):
-        if os.path.realpath(path) in taken:
+        if file_identity(path) in taken:
             raise InputError(f"cannot write {path}: this command already reads or writes that file")
-        taken.add(os.path.realpath(path))
+        taken.add(file_identity(path))
         check_writable(path)

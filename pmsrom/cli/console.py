@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -13,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from pmsrom.errors import Error
+from pmsrom.errors import Error, InputError
 from pmsrom.model import ReducedModel
 from pmsrom.verification import Verification
 
@@ -29,6 +31,8 @@ class Console:
     as_json: bool = False
     quiet: bool = False
     joined: bool = False
+    # The file that already holds the model, which a later failure must mention.
+    saved: str | None = None
 
     def join(self, comm: Any) -> None:
         self.speaks, self.joined = comm.rank == 0, True
@@ -37,11 +41,33 @@ class Console:
         """A launcher ends the job when any rank fails. Without MPI to wait in, that could cut off rank 0's message."""
         return status if self.speaks or self.joined else 0
 
+    def write(self, text: str, as_file: bool = False) -> None:
+        """Print on standard output. `as_file` gives the bytes of a file: UTF-8 and Unix line ends, on any system."""
+        stream = sys.stdout
+        if not self.speaks or stream is None:
+            return
+        try:
+            if as_file and hasattr(stream, "buffer"):
+                stream.flush()
+                stream.buffer.write(text.encode())
+            else:
+                # A pipe on Windows has a code page, which may lack the letters of a name.
+                encoding = stream.encoding or "utf-8"
+                stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+            stream.flush()
+        except OSError as cause:
+            # Python would try to write the rest as it exits.
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), stream.fileno())
+            # Without SIGPIPE, these say that the reader has closed the pipe.
+            if cause.errno not in (errno.EPIPE, errno.EINVAL):
+                raise InputError(f"cannot write to standard output: {cause.strerror}") from None
+
     def result(self, text: str, data: dict[str, Any]) -> None:
         if self.speaks and self.as_json:
-            print(json.dumps(_plain(data), indent=2), flush=True)
-        elif self.speaks and not self.quiet:
-            print(text, flush=True)
+            self.write(json.dumps(_plain(data), indent=2) + "\n")
+        elif not self.quiet:
+            self.write(text + "\n")
 
     def report(self, rom: ReducedModel, verification: Verification | None, written: list[str | None]) -> None:
         files = [path for path in written if path]
@@ -54,11 +80,20 @@ class Console:
             print(f"pmsrom: {message}", file=sys.stderr, flush=True)
 
     def fail(self, error: Error) -> None:
-        message = KEYWORDS.sub(_flag, str(error))
+        # A file's name may look like a keyword.
+        pieces = str(error).split(self.saved) if self.saved else [str(error)]
+        message = (self.saved or "").join(KEYWORDS.sub(_flag, piece) for piece in pieces)
         notes = getattr(error, "__notes__", [])
         self.warn("\n  note: ".join([f"error: {message}", *notes]))
         if self.as_json:
-            self.result("", {"error": message, "kind": type(error).__name__} | ({"notes": notes} if notes else {}))
+            extras = ({"notes": notes} if notes else {}) | ({"files": [self.saved]} if self.saved else {})
+            self.result("", {"error": message, "kind": type(error).__name__} | extras)
+
+    def stopped(self, reason: str, alone: bool) -> None:
+        """Say why the command ends early. A rank that stopped `alone` says so itself."""
+        if self.speaks or alone:
+            kept = f"; the model is saved in {self.saved}" if self.saved else ""
+            print(f"pmsrom: {reason}{kept}", file=sys.stderr, flush=True)
 
     @contextmanager
     def progress(self) -> Iterator[Callable[[str], None]]:

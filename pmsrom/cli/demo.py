@@ -9,6 +9,7 @@ import pmsrom
 from pmsrom import plot
 from pmsrom.cli.arguments import add_command, check_outputs, count
 from pmsrom.cli.console import Console
+from pmsrom.cli.saving import saved_first
 from pmsrom.examples import driven_heat
 from pmsrom.parallel.collective import on_root
 
@@ -36,9 +37,8 @@ def run(options: Namespace, console: Console, comm: Any) -> None:
         show("assembling the model")
         system = driven_heat(options.points, 2, comm)
         rom = pmsrom.reduce(system, ORDER, progress=show)
-        show("solving the full model to compare")
-        verification = pmsrom.verify(system, rom)
-        on_root(comm, lambda: plot.save(plot.overview(rom, verification), options.output))
-        if options.save:
-            on_root(comm, lambda: rom.save(options.save))
+        with saved_first(rom, options.save, console, comm):
+            show("solving the full model to compare")
+            verification = pmsrom.verify(system, rom)
+            on_root(comm, lambda: plot.save(plot.overview(rom, verification), options.output))
     console.report(rom, verification, [options.output, options.save])

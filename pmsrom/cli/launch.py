@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 import signal
-import sys
 import threading
 from typing import Any
 
@@ -25,7 +24,9 @@ def launcher_rank() -> int:
 def restore_signals() -> None:
     """End quietly on a closed pipe and at once on SIGTERM. PETSc would report both as a crash."""
     if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+        # Windows has no SIGPIPE.
+        if hasattr(signal, "SIGPIPE"):
+            signal.signal(signal.SIGPIPE, signal.SIG_DFL)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
@@ -54,12 +55,3 @@ def unused(options: list[str]) -> list[str]:
         database["options_left"] = False
     names = [word for word in options if word[:1] == "-" and word[1:2].isalpha() and not word.startswith(READ_AT_EXIT)]
     return [name for name in names if not database.used(name[1:])]
-
-
-def abort(status: int) -> int:
-    """End the other ranks too, if there are any."""
-    MPI = sys.modules.get("mpi4py.MPI")
-    if MPI and MPI.Is_initialized() and MPI.COMM_WORLD.size > 1:
-        sys.stderr.flush()
-        MPI.COMM_WORLD.Abort(status)
-    return status

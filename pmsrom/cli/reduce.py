@@ -11,7 +11,8 @@ from pmsrom import plot
 from pmsrom.cli import sources
 from pmsrom.cli.arguments import add_band, add_command, add_decisions, band, check_outputs, count, decisions, positive
 from pmsrom.cli.console import Console
-from pmsrom.errors import ComputationError, Error, InputError
+from pmsrom.cli.saving import save_best, saved_first
+from pmsrom.errors import InputError, ToleranceError
 from pmsrom.io.distributed import load_system
 from pmsrom.krylov.options import PROPERTIES
 from pmsrom.parallel.collective import on_root
@@ -75,23 +76,26 @@ def run(options: Namespace, console: Console, comm: Any) -> None:
     with console.progress() as show:
         show("reading the model")
         system = load_system(request, comm)
-        rom = pmsrom.reduce(
-            system, options.order, **goal, **decisions(options), keep_unstable=options.keep_unstable, progress=show
-        )
-        if options.band_hz and rom.certificate:
-            rom.certificate = replace(rom.certificate, hertz=True)
         try:
+            rom = pmsrom.reduce(
+                system, options.order, **goal, **decisions(options), keep_unstable=options.keep_unstable, progress=show
+            )
+        except ToleranceError as error:
+            _report_in_hertz(error.model, options)
+            save_best(error, options.output, sources.paths(request), console, comm)
+            raise
+        _report_in_hertz(rom, options)
+        with saved_first(rom, options.output, console, comm):
             if options.verify or options.plot:
                 show("solving the full model to compare")
                 verification = pmsrom.verify(system, rom, solver=options.solver)
             if options.plot:
                 on_root(comm, lambda: plot.save(plot.overview(rom, verification), options.plot))
-        except Error as error:
-            on_root(comm, lambda: rom.save(options.output))
-            raise ComputationError(
-                f"the model is saved in {options.output}, but checking it failed: {error}"
-            ) from error
-        on_root(comm, lambda: rom.save(options.output))
     console.report(rom, verification, [options.output, options.plot])
     if verification and options.tol and verification.error > options.tol:
         console.warn(f"the measured error, {verification.error:.1e}, is above --tol {options.tol:g}")
+
+
+def _report_in_hertz(rom: pmsrom.ReducedModel, options: Namespace) -> None:
+    if options.band_hz and rom.certificate:
+        rom.certificate = replace(rom.certificate, hertz=True)

@@ -16,12 +16,12 @@ from pmsrom.cli.arguments import add_command, add_saved_model, check_outputs, co
 from pmsrom.cli.console import Console
 from pmsrom.cli.sources import add_decimal
 from pmsrom.errors import ComputationError, InputError
-from pmsrom.io import read_matrix
 from pmsrom.io.formats import split_source
+from pmsrom.io.load_table import read_load_table
 from pmsrom.io.stored import check_memory
 from pmsrom.linalg.arrays import Array
 from pmsrom.model.reduced import port_names
-from pmsrom.model.simulation import SCHEMES, Run, duration
+from pmsrom.model.simulation import GRID_ROUNDING, SCHEMES, Run, duration
 from pmsrom.systems.names import printable
 
 EXAMPLES = """
@@ -39,7 +39,8 @@ def register(commands: Any) -> None:
     drive = parser.add_mutually_exclusive_group()
     drive.add_argument("--step", metavar="INPUT", help="a unit step at this input: its name, or its number from 1")
     drive.add_argument("--impulse", metavar="INPUT", help="a unit impulse at this input")
-    drive.add_argument("--inputs", metavar="FILE[:VAR]", help="a table of the time and each input, linear between rows")
+    meaning = "a table of the time and each input, linear between rows; a heading may name the columns"
+    drive.add_argument("--inputs", metavar="FILE[:VAR]", help=meaning)
     parser.add_argument("--until", type=positive, metavar="T", help="the last time (default: from the poles or table)")
     parser.add_argument("--steps", type=count, metavar="N", help=f"equal time steps (default: {STEPS}, or the table's)")
     parser.add_argument("--scheme", choices=SCHEMES, default="exact", help="how to step (default: exact)")
@@ -73,7 +74,7 @@ def run(options: Namespace, console: Console) -> None:
         )
     else:
         _write(text := io.StringIO(), rom, table)
-        print(text.getvalue(), end="")
+        console.write(text.getvalue(), as_file=True)
 
 
 def _write(file: TextIO, rom: pmsrom.ReducedModel, table: Array) -> None:
@@ -112,19 +113,19 @@ def _from_flags(rom: pmsrom.ReducedModel, options: Namespace) -> tuple[Run, Any]
 
 def _from_table(rom: pmsrom.ReducedModel, options: Namespace) -> tuple[Run, Any]:
     """The run, and its rows that were asked for. It passes through the table's times too, so no pulse is missed."""
-    table = read_matrix(options.inputs, table=True, decimal=options.decimal)
-    if table.shape[1] != 1 + rom.B.shape[1] or table.shape[0] < 2 or not isinstance(table, np.ndarray):
-        raise InputError(
-            f"{options.inputs} is {table.shape[0]} x {table.shape[1]}, but must be a dense table of two or more rows, "
-            f"with the time and then the model's {rom.B.shape[1]} inputs"
-        )
-    given = table[:, 0]
-    if (stalls := np.diff(given) <= 0).any():
-        raise InputError(f"{options.inputs}: the times must rise, but {given[stalls.argmax() + 1]:g} does not")
+    table = read_load_table(options.inputs, rom, options.decimal)
+    given = table.times
     stop = options.until or given[-1]
     if not given[0] < stop <= given[-1]:
         raise InputError(f"--until {stop:g} is outside the times of {options.inputs}, {given[0]:g} to {given[-1]:g}")
-    wanted = _grid(rom, given[0], stop, options.steps) if options.steps else np.append(given[given < stop], stop)
-    times = np.union1d(wanted, given[given < stop])
-    inputs = np.array([np.interp(times, given, column) for column in table.T[1:]]).T
-    return rom.simulate(times, inputs if inputs.size else None, scheme=options.scheme), np.searchsorted(times, wanted)
+    wanted = _snapped(_grid(rom, given[0], stop, options.steps), given) if options.steps else np.array([stop])
+    loads = table.through(wanted)
+    result = rom.simulate(loads.times, loads.inputs if loads.inputs.size else None, scheme=options.scheme)
+    # At a jump, an equal step shows the value after it.
+    return result, np.searchsorted(loads.times, wanted, side="right") - 1 if options.steps else slice(None)
+
+
+def _snapped(grid: Array, given: Array) -> Array:
+    """The grid, with the table's own time wherever only rounding puts a step before it, and so before its jump."""
+    following = given[np.minimum(np.searchsorted(given, grid), len(given) - 1)]
+    return np.where(following - grid <= GRID_ROUNDING * abs(grid).max(), following, grid)

@@ -73,7 +73,7 @@ def export(rom: ReducedModel, path: str | os.PathLike[str], format: str | None =
             scalar = petsc.COMPLEX if "complex" in format else petsc.REAL
             petsc.write(file(path), [rom.A, rom.B, rom.C, rom.D, rom.x0], 64 if "64" in format else 32, scalar)
             if names:
-                file(path.with_name(f"{path.name}.names.json")).write_text(json.dumps(names, indent=2))
+                file(path.with_name(f"{path.name}.names.json")).write_bytes(json.dumps(names, indent=2).encode())
     return paths
 
 

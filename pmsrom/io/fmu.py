@@ -28,6 +28,10 @@ from pmsrom.systems.names import distinct, printable
 
 # FMI's name for each platform, and the ending of its libraries.
 PLATFORMS = {"linux": ("linux", "so"), "darwin": ("darwin", "dylib"), "win32": ("win", "dll")}
+# In the order of preference. The last is Microsoft's.
+COMPILERS = ("cc", "gcc", "clang", "cl")
+# The ZIP format's number for the system whose permissions an entry has.
+UNIX = 3
 # Seconds that a compiler may take.
 PATIENCE = 600
 # The steps of the experiment that an importer offers.
@@ -50,7 +54,7 @@ def write(path: Path, rom: ReducedModel, name: str) -> None:
         for member, content in files.items():
             # Without a date, equal models make equal files.
             entry = zipfile.ZipInfo(member)
-            entry.external_attr = 0o644 << 16
+            entry.create_system, entry.external_attr = UNIX, 0o644 << 16
             archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
 
 
@@ -107,28 +111,47 @@ def _description(rom: ReducedModel, name: str, identifier: str, guid: str) -> by
 
 def _binary(sources: dict[str, bytes], identifier: str) -> dict[str, bytes]:
     """The library for this platform under its place in the archive, or nothing and a warning."""
-    found = (words for words in (shlex.split(os.environ.get("CC", "")), ["cc"], ["gcc"], ["clang"]) if words)
-    compiler = next((words for words in found if shutil.which(words[0])), None)
+    compiler = _compiler()
     problem = "no C compiler was found"
     if compiler and sys.platform in PLATFORMS:
         system, ending = PLATFORMS[sys.platform]
         library = f"{identifier}.{ending}"
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             for name, text in sources.items():
                 Path(folder, name).write_bytes(text)
-            command = [*compiler, "-std=c99", "-O2", "-fPIC", "-shared", "-o", library, f"{identifier}.c", "-lm"]
+            command = [*compiler, *_flags(compiler, f"{identifier}.c", library)]
             try:
-                done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=PATIENCE)
+                done = subprocess.run(command, cwd=folder, capture_output=True, timeout=PATIENCE)
                 if not done.returncode:
                     return {
                         f"binaries/{system}{64 if sys.maxsize > 2**32 else 32}/{library}": Path(
                             folder, library
                         ).read_bytes()
                     }
-                problem = f"{compiler[0]} failed ({done.stderr.strip()[-200:]})"
+                complaint = (done.stderr or done.stdout).decode(errors="replace").strip()
+                problem = f"{compiler[0]} failed ({complaint[-200:]})"
             except (OSError, subprocess.TimeoutExpired) as cause:
                 problem = f"{compiler[0]} failed ({cause})"
     elif compiler:
         problem = f"FMI 2.0 has no name for the platform {sys.platform}"
     logging.getLogger("pmsrom").warning(f"The FMU holds C sources and no binary, since {problem}. CC names a compiler.")
     return {}
+
+
+def _compiler() -> list[str]:
+    """The full path of the first compiler that is found, and any arguments that CC gives it."""
+    stated = os.environ.get("CC", "")
+    # On Windows a backslash is part of a path, and the path may hold blanks without any quotes.
+    words = [word.strip('"') for word in shlex.split(stated, posix=sys.platform != "win32")]
+    for name, *arguments in filter(None, ([stated], words, *([name] for name in COMPILERS))):
+        if name and (path := shutil.which(name)):
+            return [os.path.abspath(path), *arguments]
+    return []
+
+
+def _flags(compiler: list[str], source: str, library: str) -> list[str]:
+    if Path(compiler[0]).stem.lower() in ("cl", "clang-cl"):
+        return ["/nologo", "/O2", "/LD", source, f"/Fe{library}"]
+    # On Windows all code can be relocated, and the C library holds the mathematical functions.
+    unix = [] if sys.platform == "win32" else ["-fPIC", "-lm"]
+    return ["-std=c99", "-O2", "-shared", "-o", library, source, *unix]

@@ -37,15 +37,19 @@ def test_progress_shows_on_a_terminal(run):
     assert "reading the model" in run([sys.executable, "-c", script, *REDUCE]).stdout
 
 
-def test_saved_models_need_no_petsc(run):
-    pmsrom.ReducedModel([[-1]], [[1]], [[1]]).save("rom.npz")
+def test_an_interrupt_of_one_rank_ends_the_command_and_keeps_the_model(run):
     script = """
-import sys
-sys.modules.update(mpi4py=None, petsc4py=None, slepc4py=None)
+import os, signal, sys, pmsrom
 from pmsrom.cli import main
-print([main([*line.split(), "-q"]) for line in sys.argv[1:]])
+signal.signal(signal.SIGINT, signal.default_int_handler)
+verify = pmsrom.verify
+def interrupted(system, *arguments, **keywords):
+    if system.comm.rank == 1:
+        os.kill(os.getpid(), signal.SIGINT)
+    return verify(system, *arguments, **keywords)
+pmsrom.verify = interrupted
+sys.exit(main(sys.argv[1:]))
 """
-    lines = ["info rom.npz", "simulate rom.npz --step 1 -o run.csv", "plot rom.npz --kind poles"]
-    result = run([sys.executable, "-c", script, *lines, "export rom.npz -o rom.petsc", "reduce model.mat --order 3"])
-    assert result.stdout == "[0, 0, 0, 0, 1]\n"
-    assert "[binary]" in result.stderr
+    result = run([sys.executable, "-c", script, "reduce", "model.mat", "--order", "3", "--verify"], ranks=2)
+    assert (result.returncode, result.stderr.count("interrupted; the model is saved in rom.npz")) == (130, 1)
+    assert pmsrom.load("rom.npz").order == 3

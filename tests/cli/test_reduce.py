@@ -119,15 +119,62 @@ def test_wrong_usage_is_found_before_petsc_starts(pmsrom_command, monkeypatch, l
     assert message in result.err
 
 
-@pytest.mark.serial
-def test_an_interrupt_leaves_the_earlier_output(pmsrom_command, monkeypatch):
-    def interrupt(*arguments, **keywords):
-        raise KeyboardInterrupt
+def raising(fault):
+    def fail(*arguments, **keywords):
+        raise fault
 
-    monkeypatch.setattr(pmsrom, "verify", interrupt)
-    Path("rom.npz").write_text("earlier")
+    return fail
+
+
+def test_an_interrupt_of_the_reduction_leaves_the_earlier_output(pmsrom_command, comm, monkeypatch):
+    monkeypatch.setattr(pmsrom, "reduce", raising(KeyboardInterrupt))
+    on_root(comm, lambda: Path("rom.npz").write_text("earlier"))
     assert pmsrom_command("reduce model.mat --order 3 --verify").status == 130
     assert Path("rom.npz").read_text() == "earlier"
+
+
+@pytest.mark.parametrize("line", ["reduce model.mat --order 3 --verify", "demo --points 6 --save rom.npz"])
+@pytest.mark.parametrize(
+    ("fault", "status"), [(KeyboardInterrupt, 130), (MemoryError, 1), (KeyError, 1), (pmsrom.InputError, 1)]
+)
+def test_the_model_is_saved_before_it_is_checked(pmsrom_command, comm, monkeypatch, line, fault, status):
+    found = []
+
+    def verify(system, rom, **keywords):
+        found.append(np.array_equal(pmsrom.load("rom.npz").A, rom.A))
+        raise fault
+
+    monkeypatch.setattr(pmsrom, "verify", verify)
+    result = pmsrom_command(line)
+    assert (result.status, found) == (status, [True])
+    assert comm.rank or "the model is saved in rom.npz" in result.err
+
+
+def test_the_best_model_is_saved_beside_the_output_when_the_tolerance_is_missed(pmsrom_command, comm):
+    def prepare():
+        np.savez("tol=x.tolerance-missed.npz", A=-np.diag(np.arange(1.0, 9)), B=np.ones((8, 1)), C=np.ones((1, 8)))
+        Path("tol=x.npz").write_text("earlier")
+
+    on_root(comm, prepare)
+    result = pmsrom_command("reduce tol=x.tolerance-missed.npz --order 2 --tol 1e-12 --band-hz 0 1 -o tol=x.npz --json")
+    best = pmsrom.load(saved := "tol=x.tolerance-missed-2.npz")
+    assert (result.status, best.order, best.certificate.hertz) == (1, 2, True)
+    assert "tolerance 1e-12 is OUT OF REACH" in str(best)
+    assert Path("tol=x.npz").read_text() == "earlier"
+    assert pmsrom.io.read_matrix("tol=x.tolerance-missed.npz:A").shape == (8, 8)
+    if comm.rank == 0:
+        failure = json.loads(result.out)
+        assert (failure["kind"], failure["files"]) == ("ToleranceError", [saved])
+        assert f"The best model is saved in {saved}" in result.err
+
+
+def test_a_best_model_that_cannot_be_saved_leaves_the_first_error(pmsrom_command, comm, monkeypatch):
+    missed = pmsrom.ToleranceError("tol = 1e-20 cannot be met", pmsrom.ReducedModel([[-1]], [[1]], [[1]]))
+    monkeypatch.setattr(pmsrom, "reduce", raising(missed))
+    on_root(comm, Path("rom.tolerance-missed.npz").mkdir)
+    result = pmsrom_command("reduce model.mat --tol 1e-20")
+    assert result.status == 1
+    assert comm.rank or "cannot be met. The best model could not be saved" in result.err
 
 
 @pytest.mark.serial
