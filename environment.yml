@@ -4,7 +4,8 @@ channels:
   - conda-forge
 dependencies:
   - python=3.12
-  - fenics-dolfinx
+  # PMSROM_DOLFINX=0.9 scripts/setup.sh takes another release.
+  - fenics-dolfinx=0.11
   - petsc=*=real*
   - petsc4py
   - slepc4py

@@ -9,9 +9,10 @@
 #                  debian   those of Debian's packages (scripts/install_debian.sh)
 #                  binary   a third-party build from PyPI; "complex" is its complex twin
 #                  The default is the first of own, conda, debian and binary that is there.
+#   PMSROM_DOLFINX a release of DOLFINx, such as 0.9, for the conda stack (default: that of environment.yml)
 #   PYTHON         your interpreter (default: python3)
 #   MPIEXEC        the launcher of your own MPI, with any flags (default: mpiexec)
-#   PMSROM_VENV    where the environment goes (default: .venv-STACK)
+#   PMSROM_VENV    where the environment goes (default: .venv-STACK, or .venv-conda-RELEASE)
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -75,13 +76,18 @@ inherit_environment() {
 }
 
 conda_environment() {
-    local log status=0
+    local folder log status=0
     rm -rf "$venv"
+    folder=$(mktemp -d)
+    # An older release may not have been built for this Python with this MPI.
+    sed "${release:+s/- fenics-dolfinx=.*/- fenics-dolfinx=$release/; s/- python=.*/- python>=3.11,<3.13/}" \
+        "$root/environment.yml" >"$folder/environment.yml"
     log=$(CONDA_CHANNELS=conda-forge CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true \
-        "$base" env create --quiet --prefix "$venv" --file "$root/environment.yml" 2>&1 </dev/null) || status=$?
+        "$base" env create --quiet --prefix "$venv" --file "$folder/environment.yml" 2>&1 </dev/null) || status=$?
+    rm -r "$folder"
     mkdir -p "$venv" && touch "$venv/pmsrom-stamp"
     [ "$status" = 0 ] || fail "$(tail -n 20 <<<"$log")" "" \
-        "$base could not install conda-forge's stack. PMSROM_STACK=debian or binary takes another."
+        "$base could not install conda-forge's stack${release:+ with DOLFINx $release}. PMSROM_STACK=debian or binary takes another."
     hold_numpy
 }
 
@@ -118,6 +124,11 @@ source "$root/scripts/mpi.env"
 set +a
 
 stack=${PMSROM_STACK:-}
+release=${PMSROM_DOLFINX:-}
+if [ -n "$release" ]; then
+    [[ $release =~ ^[0-9]+\.[0-9]+$ ]] || fail "PMSROM_DOLFINX is '$release', but must be a release such as 0.9."
+    [ "${stack:=conda}" = conda ] || fail "PMSROM_DOLFINX needs the conda stack, but PMSROM_STACK is '$stack'."
+fi
 if [ -z "$stack" ]; then
     stack=binary
     has_petsc "$debian_python" && stack=debian
@@ -148,9 +159,9 @@ binary | complex)
 esac
 
 [ "$stack" = conda ] || base=$("$base" -c 'import sys; print(sys.executable)')
-venv=${PMSROM_VENV:-$root/.venv-$stack}
+venv=${PMSROM_VENV:-$root/.venv-$stack${release:+-$release}}
 [[ $venv = /* ]] || venv=$PWD/$venv
-stamp="$stack $base $root $(cat "$root"/{pyproject.toml,environment.yml} | cksum)"
+stamp="$stack${release:+-$release} $base $root $(cat "$root"/{pyproject.toml,environment.yml} | cksum)"
 if [ "$(cat "$venv/pmsrom-stamp" 2>/dev/null)" != "$stamp" ]; then
     build_environment
     echo "$stamp" >"$venv/pmsrom-stamp"
@@ -159,7 +170,13 @@ fi
 # mpiexec must belong to the MPI that mpi4py loads, whatever else is on the PATH.
 case $stack in
 own) [[ $base = /usr/bin/* ]] || PATH=$(dirname "$base"):$PATH ;;
-conda) export CONDA_PREFIX=$venv ;;
+conda)
+    export CONDA_PREFIX=$venv
+    # DOLFINx compiles its forms. Before 0.10 its compiler has only a long name, which activation would put in CC.
+    [ -e "$venv/bin/gcc" ] || for compiler in "$venv"/bin/*-conda-linux-gnu-cc; do
+        [ ! -e "$compiler" ] || export CC=$compiler
+    done
+    ;;
 debian) ln -sf /usr/bin/mpiexec.openmpi "$venv/bin/mpiexec" ;;
 esac
 export PATH=$venv/bin:$PATH VIRTUAL_ENV=$venv MPIEXEC=${MPIEXEC:-mpiexec}
