@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,14 @@ from pmsrom.fenicsx.versions import dolfinx
 from pmsrom.parallel.collective import together
 
 CLOSING_TAG = b"</VTKFile>"
+# What DOLFINx calls a function that was given no name, and the fields of such a function.
+DEFAULT_NAME = re.compile(r"f(_\d+)*")
 
 
 def write_vtk(path: str | os.PathLike[str], functions: Iterable[Any], times: Iterable[float] | None = None) -> None:
     """Write functions as the time steps of a file that ParaView opens. Collective.
 
-    The field is called `u`. Those of a mixed space are `u_0`, `u_1`, ...
+    A field has its function's name, or `u` if that was given none. A mixed function's names end in `_0`, `_1`, ...
 
     Args:
         path: The file, which ends in `.pvd`. The ranks' pieces go beside it.
@@ -70,9 +73,8 @@ def _require_whole(path: Path) -> None:
 
 def _viewable(function: Any) -> list[Any]:
     """Return the fields of a function in the one kind of space that VTK takes: Lagrange, of one degree for all."""
-    fields = {
-        name: field if field is function else field.collapse() for name, field in versions.fields(function).items()
-    }
+    views = versions.fields(function, "u" if DEFAULT_NAME.fullmatch(function.name) else function.name)
+    fields = {name: field if field is function else field.collapse() for name, field in views.items()}
     spaces = [field.function_space for field in fields.values()]
     degree = max(1, *map(versions.degree, spaces))
     family = "Lagrange" if all(map(versions.is_lagrange, spaces)) else "DG"
@@ -80,7 +82,6 @@ def _viewable(function: Any) -> list[Any]:
     for name, field in fields.items():
         field.x.scatter_forward()
         copy = dolfinx.fem.Function(versions.function_space(spaces[0].mesh, family, degree, field.ufl_shape), name=name)
-        copy.interpolate(field)
-        copy.x.scatter_forward()
+        versions.interpolate(copy, field)
         copies.append(copy)
     return copies

@@ -69,27 +69,27 @@ def _direction(point: Point, components: int, name: str) -> np.ndarray:
 
 def _own_cell(mesh: Any, position: np.ndarray, name: str) -> int | None:
     """Return the cell that holds `position` on the one rank that owns it, and None on the others."""
-    owned = mesh.topology.index_map(mesh.topology.dim).size_local
-    extent = np.ptp(mesh.geometry.x, axis=0).max() if owned else 0.0
-    near = versions.cells_near(mesh, position, OUTSIDE_TOL * extent)
-    # Of the cells that share a point, the first in the mesh's input is the same on any number of ranks.
-    holders = {
-        int(mesh.topology.original_cell_index[cell]): int(cell)
-        for cell in near
-        if cell < owned and _distance(mesh, cell, position) <= OUTSIDE_TOL
-    }
-    everywhere = [index for indices in mesh.comm.allgather(list(holders)) for index in indices]
+    owned, numbers = versions.owned_cells(mesh), versions.input_cell_numbers(mesh)
+    coordinates, cell_nodes = mesh.geometry.x[:, : mesh.geometry.dim], versions.cell_nodes(mesh)
+    extent = np.ptp(coordinates, axis=0).max() if owned else 0.0
+    holders = {}
+    for cell in versions.cells_near(mesh, position, OUTSIDE_TOL * extent):
+        nodes = coordinates[cell_nodes[cell]]
+        if cell < owned and _distance(mesh, nodes, position) <= OUTSIDE_TOL:
+            # Of the cells that share a point, the first by this key is the same on any number of ranks.
+            key = tuple(sorted(map(tuple, nodes.tolist()))) if numbers is None else int(numbers[cell])
+            holders[key, mesh.comm.rank] = int(cell)
+    everywhere = [key for keys in mesh.comm.allgather(list(holders)) for key in keys]
     if not everywhere:
         raise InputError(f"{name} is at {position[: mesh.geometry.dim].tolist()}, which is outside the mesh")
     return holders.get(min(everywhere))
 
 
-def _distance(mesh: Any, cell: int, position: np.ndarray) -> float:
-    """Return how far a point is from a cell, in cell widths.
+def _distance(mesh: Any, nodes: np.ndarray, position: np.ndarray) -> float:
+    """Return how far a point is from the cell with these nodes, in cell widths.
 
     DOLFINx's own collision test has an absolute tolerance and takes curved cells for their convex hulls.
     """
-    nodes = versions.cell_nodes(mesh, cell)
     width = np.ptp(nodes, axis=0).max()
     target = (position[None, : nodes.shape[1]] - nodes[0]) / width
     nodes = (nodes - nodes[0]) / width

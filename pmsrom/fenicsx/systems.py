@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pmsrom.errors import InputError
-from pmsrom.fenicsx.forms import as_column, assemble_columns, assemble_matrix, space_of
-from pmsrom.fenicsx.rigid import attach_rigid_motions, base_motions
+from pmsrom.fenicsx.base_motion import base_motions
+from pmsrom.fenicsx.forms import Assembler, as_column, space_of
+from pmsrom.fenicsx.rigid import attach_rigid_motions
 from pmsrom.fenicsx.unknowns import FreeUnknowns
 from pmsrom.fenicsx.versions import dolfinx
 from pmsrom.parallel.basis import Basis
@@ -30,6 +31,7 @@ def first_order_system(
     energy: Any = None,
     input_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
+    entity_maps: Any = None,
 ) -> FirstOrderSystem:
     """Assemble `mass(x', v) = operator(x, v) + sum of u_i inputs[i](v)`, with `y_j = outputs[j](x)`. Collective.
 
@@ -43,6 +45,7 @@ def first_order_system(
         energy: A bilinear form for which `energy(x, x) / 2` is the energy.
         input_names: A name for each input.
         output_names: A name for each output.
+        entity_maps: As for `dolfinx.fem.form`, if forms span a mesh and its submeshes.
 
     Returns:
         The system. Its reduced models lift their states to `Function`s.
@@ -52,14 +55,15 @@ def first_order_system(
             or the space, a boundary value is not zero, or nothing drives the system.
     """
     unknowns = _free_unknowns(mass, bcs)
+    assembler = Assembler(unknowns, entity_maps)
     notes: list[str] = []
     system = FirstOrderSystem(
-        _stiffness(operator, unknowns, "operator"),
-        assemble_columns(inputs, unknowns, "inputs"),
-        assemble_columns(outputs, unknowns, "outputs"),
-        E=assemble_matrix(mass, unknowns, "mass"),
+        _stiffness(operator, assembler, "operator"),
+        assembler.columns(inputs, "inputs"),
+        assembler.columns(outputs, "outputs"),
+        E=assembler.matrix(mass, "mass"),
         x0=_initial_state(x0, unknowns, "x0", notes),
-        energy=assemble_matrix(energy, unknowns, "energy"),
+        energy=assembler.matrix(energy, "energy"),
         input_names=input_names,
         output_names=output_names,
     )
@@ -85,6 +89,7 @@ def second_order_system(
     base_motion: Sequence[Any] | None = None,
     input_names: Sequence[str] | None = None,
     output_names: Sequence[str] | None = None,
+    entity_maps: Any = None,
 ) -> SecondOrderSystem:
     """Assemble `mass(q'', v) + damping(q', v) + stiffness(q, v) = sum of u_i inputs[i](v)`. Collective.
 
@@ -109,29 +114,31 @@ def second_order_system(
             `SecondOrderSystem`.
         input_names: A name for each input, those of the base included.
         output_names: A name for each output.
+        entity_maps: As for `dolfinx.fem.form`, if forms span a mesh and its submeshes.
 
     Returns:
         The system. Its reduced models lift their states to `Function`s.
 
     Raises:
         InputError: An argument is of the wrong kind or space, a form does not compile, a `Point` does not fit the mesh
-            or the space, a boundary value is not zero, or nothing drives the system.
+            or the space, a boundary value is not zero, a base motion is not rigid, or nothing drives the system.
     """
     unknowns = _free_unknowns(mass, bcs)
+    assembler = Assembler(unknowns, entity_maps)
     notes: list[str] = []
     system = SecondOrderSystem(
-        assemble_matrix(mass, unknowns, "mass"),
-        _stiffness(stiffness, unknowns, "stiffness"),
-        assemble_columns(inputs, unknowns, "inputs"),
-        assemble_columns(outputs, unknowns, "outputs"),
-        damping=assemble_matrix(damping, unknowns, "damping"),
-        C_velocity=assemble_columns(velocity_outputs, unknowns, "velocity_outputs"),
+        assembler.matrix(mass, "mass"),
+        _stiffness(stiffness, assembler, "stiffness"),
+        assembler.columns(inputs, "inputs"),
+        assembler.columns(outputs, "outputs"),
+        damping=assembler.matrix(damping, "damping"),
+        C_velocity=assembler.columns(velocity_outputs, "velocity_outputs"),
         q0=_initial_state(q0, unknowns, "q0", notes),
         v0=_initial_state(v0, unknowns, "v0", notes),
         damping_ratio=damping_ratio,
         rayleigh=rayleigh,
-        C_acceleration=assemble_columns(acceleration_outputs, unknowns, "acceleration_outputs"),
-        base_motion=base_motions(base_motion, unknowns),
+        C_acceleration=assembler.columns(acceleration_outputs, "acceleration_outputs"),
+        base_motion=base_motions(base_motion, mass, stiffness, assembler, notes),
         input_names=input_names,
         output_names=output_names,
     )
@@ -145,10 +152,10 @@ def _free_unknowns(mass: Any, bcs: Any) -> FreeUnknowns:
     return FreeUnknowns(space_of(mass, 2, "mass"), conditions)
 
 
-def _stiffness(form: Any, unknowns: FreeUnknowns, name: str) -> Any:
+def _stiffness(form: Any, assembler: Assembler, name: str) -> Any:
     space_of(form, 2, name)
-    matrix = assemble_matrix(form, unknowns, name)
-    attach_rigid_motions(matrix, unknowns)
+    matrix = assembler.matrix(form, name)
+    attach_rigid_motions(matrix, assembler.unknowns)
     return matrix
 
 

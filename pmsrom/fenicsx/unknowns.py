@@ -5,7 +5,7 @@ The constrained ones are removed. Keeping them, with 1 on both diagonals, would 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,10 +25,17 @@ class FreeUnknowns:
         self.space = space
         comm = space.mesh.comm
         self.owned = space.dofmap.index_map.size_local * space.dofmap.index_map_bs
-        fixed = dolfinx.fem.Function(space)
+        # Making a Function is collective, so none is made where one rank alone may fail.
+        fixed, values = dolfinx.fem.Function(space), dolfinx.fem.Function(space)
+        self.components = int(np.prod(fixed.ufl_shape))
         with together(comm):
+            versions.require_all_nodes(space.mesh)
             for index, condition in enumerate(bcs):
-                fixed.x.array[_constrained(condition, space, f"bcs[{index}]")] = 1
+                fixed.x.array[_constrained(condition, values, f"bcs[{index}]")] = 1
+        # In DOLFINx 0.5 a submesh has ghosts outside the rank's cells, which a search by position finds at the origin.
+        in_a_cell = np.zeros(len(fixed.x.array), dtype=bool)
+        in_a_cell[versions.cell_dofs(space)] = True
+        fixed.x.array[self.owned :] *= in_a_cell[self.owned :]
         # A rank may constrain a ghost that its owner knows nothing of.
         versions.add_ghosts_to_owners(fixed.x)
         self.is_free = fixed.x.array[: self.owned] == 0
@@ -41,6 +48,15 @@ class FreeUnknowns:
         """Return the function that has the values of `state`, zero on the Dirichlet boundary. Collective."""
         function = dolfinx.fem.Function(self.space)
         function.x.array[: self.owned][self.is_free] = state.array_r
+        function.x.scatter_forward()
+        return function
+
+    def interpolate(self, formula: Callable[[np.ndarray], np.ndarray]) -> Any:
+        """Return the function whose components, field after field, are the rows of `formula(x)`. Collective."""
+        function, start = dolfinx.fem.Function(self.space), 0
+        for field in versions.fields(function).values():
+            rows = slice(start, start := start + int(np.prod(field.ufl_shape)))
+            field.interpolate(lambda x, rows=rows: formula(x)[rows])
         function.x.scatter_forward()
         return function
 
@@ -58,17 +74,20 @@ class FreeUnknowns:
         return restricted
 
 
-def _constrained(condition: Any, space: Any, name: str) -> np.ndarray:
-    """Return the positions in a ghosted array that a homogeneous Dirichlet condition fixes."""
-    if not hasattr(condition, "dof_indices"):
+def _constrained(condition: Any, values: Any, name: str) -> np.ndarray:
+    """Return the positions in a ghosted array that a homogeneous Dirichlet condition fixes.
+
+    `values` is a zero function in the forms' space, and stays zero unless the condition is refused.
+    """
+    positions = versions.constrained_positions(condition)
+    if positions is None:
         raise InputError(f"{name} is a {type(condition).__name__}, but must come from dolfinx.fem.dirichletbc")
-    if not versions.constrains(condition, space):
+    if not versions.constrains(condition, values.function_space):
         raise InputError(f"{name} belongs to another function space than the forms do")
-    values = dolfinx.fem.Function(space)
     versions.boundary_values(condition, values.x.array)
     if values.x.array.any():
         raise InputError(
             f"{name} has nonzero boundary values. Write the solution as g + w, where g has those values: "
             "give w the value 0 there, and pass the force that g exerts as one more input"
         )
-    return condition.dof_indices()[0]
+    return positions

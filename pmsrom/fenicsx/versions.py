@@ -1,10 +1,14 @@
-"""The one place that imports DOLFINx, and that knows how its releases differ. Tested on 0.5 and 0.11."""
+"""The one place that imports DOLFINx, and that knows how its releases differ.
+
+Releases are told apart by what they offer, so that one which is not tested takes the way of its neighbours.
+"""
 
 # The calls for old releases are unknown to the installed one.
 # mypy: disable-error-code="attr-defined, call-arg"
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 import numpy as np
@@ -20,6 +24,8 @@ try:
     import dolfinx.geometry
     import dolfinx.io
     import ufl
+    import ufl.algorithms.apply_algebra_lowering
+    import ufl.algorithms.apply_derivatives
     import ufl.algorithms.check_arities
 except ImportError as error:
     raise DependencyError(
@@ -49,15 +55,29 @@ def function_space(mesh: Any, family: str, degree: int, shape: tuple[int, ...] =
     return dolfinx.fem.FunctionSpace(mesh, element)
 
 
+def takes_entity_maps() -> bool:
+    """Tell whether a form may span several meshes."""
+    return "entity_maps" in inspect.signature(dolfinx.fem.form).parameters
+
+
 def add_ghosts_to_owners(vector: Any) -> None:
     modes = getattr(dolfinx.la, "InsertMode", None) or dolfinx.la.ScatterMode
     vector.scatter_reverse(modes.add)
 
 
+def interpolate(target: Any, source: Any) -> None:
+    """Interpolate a function into another on the same mesh. Collective."""
+    # On a rank without cells, DOLFINx 0.8 takes the meshes for different ones and waits for the other ranks. So such
+    # a rank joins only the one collective step.
+    target.function_space.mesh.topology.create_entity_permutations()
+    if len(cell_nodes(target.function_space.mesh)):
+        target.interpolate(source)
+
+
 def fields(function: Any, name: str = "u") -> dict[str, Any]:
     """Return a function by its name, or views of a mixed function's fields by the names `name_0`, `name_1`, ..."""
     element = function.function_space.ufl_element()
-    if not (element.is_mixed if hasattr(element, "is_mixed") else element.family() == "Mixed"):
+    if (element.family_name if hasattr(element, "family_name") else element.family()) not in ("mixed element", "Mixed"):
         return {name: function}
     parts = [fields(part, f"{name}_{index}") for index, part in enumerate(function.split())]
     return {name: field for part in parts for name, field in part.items()}
@@ -84,6 +104,12 @@ def boundary_values(condition: Any, values: np.ndarray) -> None:
         dolfinx.fem.set_bc(values, [condition])
 
 
+def constrained_positions(condition: Any) -> np.ndarray | None:
+    """Return the positions in a ghosted array that a Dirichlet condition fixes, or None if it is no such condition."""
+    compiled = getattr(condition, "_cpp_object", condition)
+    return compiled.dof_indices()[0] if hasattr(compiled, "dof_indices") else None
+
+
 def constrains(condition: Any, space: Any) -> bool:
     """Tell whether a Dirichlet condition acts on `space` or on one of its subspaces."""
     target = condition.function_space
@@ -91,7 +117,7 @@ def constrains(condition: Any, space: Any) -> bool:
 
 
 def cells_near(mesh: Any, position: np.ndarray, padding: float) -> np.ndarray:
-    """Return this rank's cells, ghosts included, whose padded bounding boxes hold a point."""
+    """Return this rank's cells, ghosts included, whose padded bounding boxes hold a point. Collective."""
     geometry = dolfinx.geometry
     build = getattr(geometry, "bb_tree", geometry.BoundingBoxTree)
     collide = getattr(geometry, "compute_collisions_points", None) or geometry.compute_collisions
@@ -99,15 +125,43 @@ def cells_near(mesh: Any, position: np.ndarray, padding: float) -> np.ndarray:
     return np.array(found.links(0))
 
 
-def cell_nodes(mesh: Any, cell: int) -> np.ndarray:
-    """Return the coordinates of a cell's nodes, a row for each."""
-    geometry = mesh.geometry
-    nodes = geometry.dofmaps[0][cell] if hasattr(geometry, "dofmaps") else geometry.dofmap.links(cell)
-    return geometry.x[nodes, : geometry.dim]
+def cell_nodes(mesh: Any) -> np.ndarray:
+    """Return the rows of `mesh.geometry.x` that hold every cell's nodes, a row for each cell."""
+    nodes = _of_cell_type(mesh.geometry, "dofmap")
+    return nodes if isinstance(nodes, np.ndarray) else nodes.array.reshape(-1, len(nodes.links(0)) if len(nodes) else 1)
 
 
 def coordinate_map(mesh: Any) -> Any:
-    return mesh.geometry.cmaps[0] if hasattr(mesh.geometry, "cmaps") else mesh.geometry.cmap
+    return _of_cell_type(mesh.geometry, "cmap")
+
+
+def require_all_nodes(mesh: Any) -> None:
+    """Refuse the submesh that DOLFINx 0.5 cuts from a curved mesh. It reads past the nodes that it has kept."""
+    nodes = cell_nodes(mesh)
+    if len(nodes) and nodes.shape[1] < coordinate_map(mesh).create_dof_layout().num_dofs:
+        raise DependencyError(
+            f"DOLFINx {dolfinx.__version__} has kept only the vertices of this curved submesh. Use DOLFINx 0.8 or later"
+        )
+
+
+def _of_cell_type(geometry: Any, name: str) -> Any:
+    """Return an attribute that some releases keep in a list, with an entry for each type of cell."""
+    listed = getattr(geometry, f"{name}s", None)
+    return listed[0] if isinstance(listed, list) else getattr(geometry, name)
+
+
+def input_cell_numbers(mesh: Any) -> np.ndarray | None:
+    """Return the place of each owned cell in the mesh's input, or None for a submesh, which has none. Collective."""
+    owned = owned_cells(mesh)
+    try:
+        numbers = np.array(mesh.topology.original_cell_index, dtype=np.int64)[:owned]
+    except RuntimeError:
+        numbers = np.zeros(0, dtype=np.int64)
+    return numbers if all(mesh.comm.allgather(len(numbers) == owned)) else None
+
+
+def owned_cells(mesh: Any) -> int:
+    return mesh.topology.index_map(mesh.topology.dim).size_local
 
 
 def cell_dofs(space: Any) -> np.ndarray:
@@ -119,4 +173,5 @@ def cell_dofs(space: Any) -> np.ndarray:
 
 
 def reference_vertices(mesh: Any) -> np.ndarray:
-    return basix.geometry(getattr(basix.CellType, mesh.topology.cell_type.name))
+    cell = mesh.basix_cell() if hasattr(mesh, "basix_cell") else getattr(basix.CellType, mesh.topology.cell_type.name)
+    return basix.geometry(cell)

@@ -1,81 +1,31 @@
 import sys
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import scipy.linalg
-from mpi4py import MPI
 
 pytest.importorskip("dolfinx")
 
 import ufl
-from dolfinx import fem, mesh
+from dolfinx import fem
 from petsc4py import PETSc
 from ufl import dx, grad, inner
 
 import pmsrom
 from pmsrom import fenicsx
 from pmsrom.fenicsx import Point
-from pmsrom.parallel import Basis
+from tests.fenicsx.spaces import (
+    clamp,
+    ends,
+    interpolant,
+    laplace,
+    left,
+    line,
+    mixed_space,
+    square,
+)
 
 complex_build = pytest.mark.skipif(PETSc.ScalarType is not np.complex128, reason="needs a complex build")
-
-
-def mixed_space(domain, *elements):
-    """The plug-in never builds a mixed space, so this difference between releases is the tests' own."""
-    if not hasattr(fem, "functionspace"):
-        return fem.FunctionSpace(domain, ufl.MixedElement(list(elements)))
-    import basix.ufl
-
-    return fem.functionspace(domain, basix.ufl.mixed_element(list(elements)))
-
-
-def laplace(space):
-    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    return inner(u, v) * dx, inner(grad(u), grad(v)) * dx
-
-
-def clamp(space, where, value=0.0):
-    domain = space.mesh
-    facets = mesh.locate_entities_boundary(domain, domain.topology.dim - 1, where)
-    dofs = fem.locate_dofs_topological(space, domain.topology.dim - 1, facets)
-    return fem.dirichletbc(np.array(value, dtype=PETSc.ScalarType), dofs, space)
-
-
-def left(x):
-    return np.isclose(x[0], 0)
-
-
-def ends(x):
-    return np.isclose(x[0], 0) | np.isclose(x[0], 1)
-
-
-def interpolant(space, formula):
-    function = fem.Function(space)
-    function.interpolate(formula)
-    return function
-
-
-def line(comm, cells=10):
-    return fenicsx.function_space(mesh.create_unit_interval(comm, cells), "Lagrange", 1)
-
-
-def square(comm, family="Lagrange", degree=2, shape=(2,)):
-    return fenicsx.function_space(mesh.create_unit_square(comm, 4, 3), family, degree, shape)
-
-
-def taylor_hood(comm):
-    vector = square(comm)
-    return mixed_space(
-        vector.mesh, vector.ufl_element(), fenicsx.function_space(vector.mesh, "Lagrange", 1).ufl_element()
-    )
-
-
-def read(point, function):
-    """Return what a point sensor makes of a function."""
-    mass, _ = laplace(function.function_space)
-    system = fenicsx.first_order_system(mass, mass, outputs=[point], x0=function)
-    return (system.Ct.T @ system.x0).item()
 
 
 def test_a_clamped_string_has_its_nine_frequencies_and_no_other(comm):
@@ -188,32 +138,6 @@ def test_ranks_may_hold_no_free_unknown(comm):
     assert rom.frequency_response([0.0]).item() == pytest.approx(0.2)
 
 
-@pytest.mark.parametrize("position", [(0.37, 0.61), (0.5, 1 / 3), (0, 0), (1, 0.4), (1 + 1e-9, 1)])
-def test_points_read_vector_and_mixed_functions_anywhere(comm, position):
-    x, y = position
-    function = fem.Function(taylor_hood(comm))
-    function.sub(0).interpolate(lambda x: [x[0] * x[1], 1 + x[1] ** 2])
-    function.sub(1).interpolate(lambda x: 2 - x[0])
-    function.x.scatter_forward()
-    assert read(Point(position, (2, -1, 4)), function) == pytest.approx(2 * x * y - 1 - y**2 + 4 * (2 - x))
-    assert read(Point(position, (2, -1)), function.sub(0).collapse()) == pytest.approx(2 * x * y - 1 - y**2)
-
-
-def test_points_read_edge_elements(comm):
-    function = interpolant(square(comm, "N1curl", 1, ()), lambda x: [1 - x[1], x[0]])
-    assert read(Point((0.37, 0.61), (1, 10)), function) == pytest.approx(0.39 + 3.7)
-
-
-@pytest.mark.parametrize("unit", [1e-7, 1, 1e5])
-def test_points_find_their_cell_in_any_units(comm, unit):
-    space = line(comm)
-    space.mesh.geometry.x[:] *= unit
-    function = interpolant(space, lambda x: (x[0] / unit) ** 2)
-    assert read(Point(0.55 * unit), function) == pytest.approx((0.25 + 0.36) / 2)
-    with pytest.raises(pmsrom.InputError, match="outside the mesh"):
-        read(Point(1.001 * unit), function)
-
-
 def test_an_initial_state_is_cut_at_the_boundary_with_a_note(comm):
     space = line(comm)
     mass, stiffness = laplace(space)
@@ -273,81 +197,6 @@ def test_complex_forms_are_refused_by_name(comm):
             fenicsx.second_order_system(mass, stiffness, **{"inputs": [Point(0.5)]} | change)
 
 
-def vtk_steps(path):
-    """Yield the time and the point arrays of each step, from the pieces of all ranks."""
-    for step in ElementTree.parse(path).iter("DataSet"):
-        index, arrays = path.parent / step.get("file"), {}
-        for source in ElementTree.parse(index).iter("Piece"):
-            piece = ElementTree.parse(index.parent / source.get("Source"))
-            for array in [*piece.iterfind(".//Points/DataArray"), *piece.iterfind(".//PointData/DataArray")]:
-                values = np.array((array.text or "").split(), dtype=float)
-                name = array.get("Name", "points").removesuffix("_real")
-                arrays.setdefault(name, []).append(values.reshape(-1, int(array.get("NumberOfComponents", 1))))
-        yield float(step.get("timestep")), {name: np.vstack(pieces) for name, pieces in arrays.items()}
-
-
-def test_mode_shapes_reach_a_vtk_file(comm, shared_path):
-    space = line(comm)
-    system = fenicsx.second_order_system(*laplace(space), [Point(0.13)], [Point(0.13)], bcs=[clamp(space, ends)])
-    rom = pmsrom.reduce(system, order=18)
-    fenicsx.write_vtk(shared_path / "modes.pvd", map(rom.mode_shape, range(3)), rom.frequencies[:3])
-    steps = list(vtk_steps(shared_path / "modes.pvd"))
-    assert [time**2 for time, _ in steps] == pytest.approx([9.951043, 40.79356, 95.57549], rel=1e-5)
-    for number, (_, arrays) in enumerate(steps, start=1):
-        sine, shape = np.sin(number * np.pi * arrays["points"][:, 0]), arrays["u"][:, 0]
-        assert abs(sine @ shape) / np.linalg.norm(sine) / np.linalg.norm(shape) == pytest.approx(1)
-
-
-def test_mixed_and_edge_functions_reach_a_vtk_file(comm, shared_path):
-    function = fem.Function(taylor_hood(comm))
-    function.sub(0).interpolate(lambda x: [x[0] * x[1], x[1] ** 2])
-    function.sub(1).interpolate(lambda x: 2 - x[0])
-    fenicsx.write_vtk(shared_path / "mixed.pvd", function)
-    [(_, arrays)] = vtk_steps(shared_path / "mixed.pvd")
-    x, y, _ = arrays["points"].T
-    assert arrays["u_0"][:, :2] == pytest.approx(np.transpose([x * y, y**2]), abs=1e-5)
-    assert arrays["u_1"][:, 0] == pytest.approx(2 - x, abs=1e-5)
-
-    fenicsx.write_vtk(shared_path / "edge.pvd", interpolant(square(comm, "N1curl", 1, ()), lambda x: [1 - x[1], x[0]]))
-    [(_, arrays)] = vtk_steps(shared_path / "edge.pvd")
-    x, y, _ = arrays["points"].T
-    assert arrays["u"][:, :2] == pytest.approx(np.transpose([1 - y, x]), abs=1e-5)
-
-
-def test_write_vtk_refuses_what_it_cannot_write(comm, shared_path):
-    function = fem.Function(line(comm))
-    if comm.rank == comm.size - 1:
-        (shared_path / f"blocked_p{comm.rank}_000000.vtu").mkdir()
-    for arguments, message in [
-        ((shared_path / "blocked.pvd", [function]), "cannot write .*blocked_p"),
-        ((shared_path / "missing" / "u.pvd", [function]), "missing"),
-        ((shared_path / "u.xdmf", [function]), "must end in .pvd"),
-        ((shared_path / "u.pvd", [function], [0, 1]), "1 functions but 2 times"),
-        ((shared_path / "u.pvd", [np.zeros(3)]), "needs a DOLFINx Function"),
-    ]:
-        with pytest.raises(pmsrom.InputError, match=message):
-            fenicsx.write_vtk(*arguments)
-
-
-@pytest.mark.parametrize(("degree", "shape"), [(2, (2,)), (3, ())])
-def test_a_basis_saved_on_all_ranks_is_the_same_field_on_one(comm, shared_path, degree, shape):
-    def system_on(comm):
-        space = square(comm, degree=degree, shape=shape)
-        start = interpolant(space, lambda x: [x[0] * np.exp(x[1]), x[0] ** 2 - x[0] * x[1]][: 1 + len(shape)])
-        return fenicsx.second_order_system(*laplace(space), bcs=[clamp(space, left, np.zeros(shape))], q0=start)
-
-    shared, alone = system_on(comm), system_on(MPI.COMM_SELF)
-    Basis.save(shared.q0, shared_path / "basis.npy", fenicsx.numbering(shared))
-    loaded = Basis.load(shared_path / "basis.npy", alone.layout, fenicsx.numbering(alone))
-    assert loaded.local == pytest.approx(alone.q0.local)
-
-
-def test_edge_elements_have_no_numbering(comm):
-    system = fenicsx.first_order_system(*laplace(square(comm, "N1curl", 1, ())), [Point((0.3, 0.4), (1, 0))])
-    with pytest.raises(pmsrom.InputError, match="depend on the partition"):
-        fenicsx.numbering(system)
-
-
 @pytest.mark.serial
 def test_pmsrom_reduces_without_dolfinx(run):
     program = """
@@ -362,21 +211,3 @@ except pmsrom.DependencyError as error:
 """
     done = run([sys.executable, "-c", program])
     assert "needs DOLFINx" in done.stdout, done.stderr
-
-
-@pytest.mark.parametrize("as_function", [False, True])
-def test_a_shaken_rod_has_the_closed_form(comm, as_function):
-    space = fenicsx.function_space(mesh.create_unit_interval(comm, 400), "Lagrange", 2)
-    motion = interpolant(space, lambda x: 1 + 0 * x[0]) if as_function else (1,)
-    stated = {"acceleration_outputs": [Point(1.0)], "base_motion": [motion], "output_names": ["tip"]}
-    system = fenicsx.second_order_system(*laplace(space), bcs=[clamp(space, left)], rayleigh=(0, 0.01), **stated)
-    rom, omega = pmsrom.reduce(system, 20, band=(0, 9)), np.linspace(0.1, 9, 30)
-    assert np.allclose(rom.frequency_response(omega).ravel(), 1 / np.cos(omega / np.sqrt(1 + 0.01j * omega)), rtol=1e-5)
-    assert np.allclose(rom.modes.effective_mass[:3, 0], 8 / (np.pi * np.array([1, 3, 5])) ** 2, rtol=1e-4)
-    assert rom.output_names == ["tip"]
-
-
-def test_a_base_motion_must_fit_the_space(comm):
-    for space, message in ((square(comm), "2 components"), (taylor_hood(comm), "must be a Function")):
-        with pytest.raises(pmsrom.InputError, match=message):
-            fenicsx.second_order_system(*laplace(space), base_motion=(0, 0, 1))
