@@ -133,6 +133,8 @@ def _split(text: Text, offset: int, content: bytes) -> Line:
     count = FIELDS_OF_A_LINE // 2 if b"*" in first else FIELDS_OF_A_LINE
     width = 64 // count
     fields = fields or [*(content[at : at + width] for at in range(8, 72, width)), content[72:80]]
+    if not any(fields[count + 1 :]):
+        del fields[count + 1 :]
     # A free field line may run on, but one more field than a line holds is the mark of its continuation.
     mark = fields.pop().strip().upper().lstrip(b"+*").strip() if len(fields) == count + 1 else b""
     fields = [one.strip() for one in fields] + [b""] * (-len(fields) % count)

@@ -18,8 +18,8 @@ from pmsrom.io.stored import Hints, Stored, in_memory
 from pmsrom.io.text import Text, number, quoted
 
 KEYWORD = re.compile(
-    rb'^[ \t"]*\*[ \t]*(c ?load|cflux|ds?load|ds?flux|boundary|equation|node|element|nset|elset|amplitude|step'
-    rb'|matrix ?input|initial ?conditions|transform|include)[ \t"]*([,;].*)?$',
+    rb'^[ \t"]*\*[ \t]*(c ?load.*|cflux.*|ds?load|ds?flux|boundary|equation|node|element|nset|elset|amplitude|step'
+    rb'|matrix ?input|initial ?conditions|transform|include)[ \t"]*([,;\t].*)?$',
     re.IGNORECASE | re.MULTILINE,
 )
 # A line that ends in a comma goes on in the next, if that starts with a word.
@@ -60,7 +60,7 @@ class Card:
 def split(text: Text) -> list[Card]:
     matches, cards = list(CARD.finditer(text.data)), []
     for found, end in zip(matches, [*(one.start() for one in matches[1:]), len(text.data)]):
-        keyword, *words = re.split("[,;]", re.sub(r'[\s"*]', "", found[0].decode("latin-1").upper()))
+        keyword, *words = re.split("[,;\t]", re.sub('[ \n"]', "", found[0].decode("latin-1").upper()).lstrip("*\t"))
         given = dict(word.partition("=")[::2] for word in words if word)
         cards.append(Card(text, found.start(), min(found.end() + 1, end), end, keyword, given))
     return cards

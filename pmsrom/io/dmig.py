@@ -71,6 +71,8 @@ def read(text: Text, open_text: Callable[[str], Text]) -> dict[str, Stored]:
 def _set_header(matrix: Entries, card: Card) -> None:
     if matrix.form:
         raise ValueError("this matrix has a header already; give each DMIG matrix a name of its own")
+    if any(card.fields[8:]):
+        raise ValueError("this header of a DMIG matrix has a continuation; start each column with 'DMIG' and the name")
     matrix.form, matrix.width = whole(card.fields[2], MAX_NODE), whole(b"".join(card.fields[7:8]), MAX_NODE)
     if matrix.form not in (SQUARE, RECTANGULAR, SYMMETRIC, NUMBERED):
         raise ValueError(f"the form of a DMIG matrix is 1, 2, 6 or 9, not {matrix.form}")

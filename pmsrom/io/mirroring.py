@@ -16,7 +16,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from pmsrom.errors import InputError
-from pmsrom.io.entries import first_mirror_image, mirrored, sides, triangle
+from pmsrom.io.entries import ASSEMBLY_ROUNDING, first_mirror_image, mirrored, sides, triangle
 from pmsrom.io.stored import Matrix, Stored
 
 Mirror: TypeAlias = bool | Literal["never"]
@@ -87,9 +87,12 @@ class Square:
         """Whether the mirrored matrix may be semidefinite, but for the rows of constraints."""
         sign = -1 if self.role == "A" else 1
         couplings, diagonal = self._couplings, sign * self.matrix.diagonal()
-        if self.role not in ("K", "A") and not (diagonal[couplings.row].all() and diagonal[couplings.col].all()):
+        # A motion without stiffness or mass, such as a shell's drilling, has a row of rounding errors of any sign.
+        noise = ASSEMBLY_ROUNDING * abs(couplings.data).max(initial=0)
+        bare = (diagonal[couplings.row] == 0) | (diagonal[couplings.col] == 0)
+        if self.role not in ("K", "A") and (abs(couplings.data[bare]) > noise).any():
             return False
-        scale = sp.diags(np.where(diagonal > 0, diagonal, np.inf) ** -0.5)
+        scale = sp.diags(np.where(diagonal > noise, diagonal, np.inf) ** -0.5)
         return _lowest_ritz_value(sign * scale @ mirrored(couplings) @ scale) > -1 - ROUNDED_EIGENVALUE
 
     @property

@@ -5,6 +5,7 @@ import pytest
 import scipy.io
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import block_diag
 
 from pmsrom import InputError
 from pmsrom.cli.parser import build_parser
@@ -100,7 +101,8 @@ def test_stored_triangles_are_mirrored(read, kind, side):
     tie = np.array([[3.0, 0, 0, -3]])
     tied = {"M": np.pad(LUMPED, (0, 1)), "K": np.block([[SPRINGS, tie.T], [tie, np.zeros((1, 1))]])}
     cross = np.kron(np.diag([1, 0]), BEARING + BEARING.T)
-    for model in {"M": LUMPED, "K": SPRINGS}, {"M": CONSISTENT, "K": SPRINGS, "damping": cross}, tied:
+    drilling = {"M": np.eye(6), "K": block_diag(SPRINGS, [[1e-17, 3e-17], [3e-17, 2e-17]])}
+    for model in {"M": LUMPED, "K": SPRINGS}, {"M": CONSISTENT, "K": SPRINGS, "damping": cross}, tied, drilling:
         found, notes = read(kind, **{role: side(matrix) for role, matrix in model.items()})
         same(found, model)
         assert ("--no-mirror" in notes) == (kind in FULL or "damping" in model)
