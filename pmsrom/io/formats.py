@@ -85,9 +85,8 @@ class Files(ExitStack):
         if not name and len(found) == 1:
             ((only, matrix),) = found.items()
             if role in EXPORTED_NAMES and exported_role(only) not in (None, role):
-                raise InputError(
-                    f"{path} holds only {only}, which is no {role} by its name; if it is, write {path}:{only}"
-                )
+                problem = f"holds only {only}, which is named for another role than {role}"
+                raise InputError(f"{path} {problem}; to use it all the same, write {path}:{only}")
             return matrix
         if stored := lookup(found, name) if name else find(found, role):
             return stored

@@ -56,9 +56,8 @@ def read_model(request: Request, defer: bool = False) -> Model:
             for role, stored in squares.items()
             if not (defer and stored.seekable)
         ]
-        operators = {role: stored.seekable for role, stored in squares.items()} | {
-            square.role: square.matrix for square in loaded
-        }
+        operators = {role: stored.seekable for role, stored in squares.items()}
+        operators |= {square.role: square.matrix for square in loaded}
         # A record's file holds at least a length for each row.
         entries = sum(size if isinstance(matrix, Record) else matrix.size for matrix in operators.values())
         if size > max(MAX_NEARLY_EMPTY, entries):

@@ -29,7 +29,7 @@ def exported_role(name: str) -> str | None:
 
 
 def exported(found: dict[str, Stored], role: str) -> dict[str, Stored]:
-    """The variables that a finite-element program has named for this role. Textbook names outrank them."""
+    """The variables that a finite-element program has named for this role. A file with an A or a K has none."""
     if lookup(found, "A") or lookup(found, "K"):
         return {}
     return {name: stored for name, stored in found.items() if exported_role(name) == role}
