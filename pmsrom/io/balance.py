@@ -56,9 +56,15 @@ class Balance:
         """The nodes on which forces act, and cancel."""
         return cancels(self.forces @ moves, self.sizes @ moves)
 
+    def strained(self, moves: np.ndarray) -> np.ndarray:
+        """The nodes on which forces act, and do not cancel."""
+        return (self.sizes @ moves > SIGNIFICANT) & ~self.balanced(moves)
+
     def checked(self, moves: np.ndarray) -> np.ndarray:
-        """The nodes that push on a balanced one, which any other motion of theirs would upset."""
-        return self.couplings.T @ self.balanced(moves)
+        """The nodes that push on one in balance, which any other motion of theirs would upset."""
+        # A field of pressures is in balance whether all of it moves or none.
+        resting = ~self.strained(moves) & self.balanced(np.ones_like(moves))
+        return self.couplings.T @ (self.balanced(moves) | resting)
 
     def bodies(self, balanced: np.ndarray, moves: np.ndarray) -> np.ndarray:
         """A number for each node. Moving nodes share it if `balanced` nodes show that they move alike."""
@@ -69,8 +75,8 @@ class Balance:
     def improved(self, moves: np.ndarray) -> np.ndarray:
         """The motion after all the changes that bring further nodes into balance."""
         while True:
-            count = self.balanced(moves).sum()
-            better = next((trial for trial in self._trials(moves) if self.balanced(trial).sum() > count), None)
+            count = self.strained(moves).sum()
+            better = next((trial for trial in self._trials(moves) if self.strained(trial).sum() < count), None)
             if better is None:
                 return moves
             moves = better
@@ -79,9 +85,16 @@ class Balance:
         yield self._switched(moves, np.arange(len(moves)))
         yield self._without_last(moves)
         yield self._switched(moves, self.bodies(self.balanced(moves), moves))
+        # In a regular mesh, the forces from the internal nodes of neighbouring elements cancel each other.
+        yield self._switched(moves, self._twins(), at_any_cost=True)
 
-    def _switched(self, moves: np.ndarray, groups: np.ndarray) -> np.ndarray:
-        """Stop or start each group of nodes that alone keeps some node out of balance."""
+    def _twins(self) -> np.ndarray:
+        """A number for each node. Nodes with the same neighbours share it, as the internal ones of an element do."""
+        marks = np.random.default_rng(0).integers(2**40, size=self.sizes.shape[0])
+        return np.unique(self.couplings @ marks, return_inverse=True)[1]
+
+    def _switched(self, moves: np.ndarray, groups: np.ndarray, at_any_cost: bool = False) -> np.ndarray:
+        """Stop or start each group of nodes that alone keeps some node out of balance, unless that upsets more."""
         places, shape = (self.rows, groups[self.sizes.indices]), (len(moves), groups.max() + 1)
         signs = np.where(moves, -1.0, 1.0)[self.sizes.indices]
         forces, sizes = (
@@ -90,8 +103,14 @@ class Balance:
         before, size = (self.forces @ moves)[forces.row], (self.sizes @ moves)[forces.row]
         mended = _mends(before, size, before + forces.data, size + sizes.data)
         upset = cancels(before, size) & (abs(sizes.data) > SIGNIFICANT) & (size + sizes.data > SIGNIFICANT)
-        gains, losses = (np.bincount(forces.col, one, shape[1]) for one in (mended, upset))
-        return moves ^ (gains > losses)[groups]
+        # An internal node is in balance under any uniform strain, so a still node speaks only for its own group.
+        inside = groups[forces.row] == forces.col
+        gains, own, losses = (
+            np.bincount(forces.col, one, shape[1])
+            for one in (mended & ~inside & moves[forces.row], mended & inside, upset)
+        )
+        gains += own * (own == np.bincount(groups))
+        return moves ^ (gains > (0 if at_any_cost else losses))[groups]
 
     def _without_last(self, moves: np.ndarray) -> np.ndarray:
         """Stop the nodes from some number on, which is where programs put those that they add to a mesh."""
@@ -99,9 +118,10 @@ class Balance:
         force, size = (self._running_sums(one.data * moves[columns]) for one in (self.forces, self.sizes))
         before, whole = (self.forces @ moves)[rows], (self.sizes @ moves)[rows]
         good = cancels(force, size) & cancels(before, whole) | _mends(before, whole, force, size)
-        # An entry's running sum is the node's force for every cut from its column to the next entry's.
+        # An entry's running sum is its node's force for the cuts up to the next entry. The node must still move then.
         ends = np.where(np.diff(rows, append=count) > 0, count, np.roll(columns, -1))
-        balanced = np.cumsum(np.bincount(columns, good, count + 1) - np.bincount(ends, good, count + 1))[:count]
+        starts, good = np.maximum(columns, rows), good & moves[rows] & (rows < ends)
+        balanced = np.cumsum(np.bincount(starts, good, count + 1) - np.bincount(ends, good, count + 1))[:count]
         trial = moves & (np.arange(count) < count - balanced[::-1].argmax())
         return np.where(self.checked(trial), trial, moves)
 

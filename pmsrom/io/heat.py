@@ -121,8 +121,7 @@ def _first_increment(deck: str) -> float | None:
     if b"STEADYSTATE" in step[1]:
         return np.inf
     try:
-        first, period, _, longest = (number(field or b"0") for field in (step[2] + b",,,").split(b",")[:4])
+        increment = number(step[2].split(b",")[0]) if step[2] else 1.0
     except ValueError:
         return None
-    direct = re.search(rb"DIRECT(?!=NO)", step[1])
-    return min(first or 1.0, period or 1.0, longest if longest and not direct else np.inf)
+    return increment if increment > 0 else None

@@ -7,11 +7,15 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from pmsrom.io.balance import CANCELLED, SIGNIFICANT, Balance
 
 # The rows of a node that are tested: its forces and moments.
 ROWS = 6
+# Groups of up to this many nodes are factorised, so that the cost stays in proportion to the model's size.
+MAX_RELAXED = 2000
 
 
 def turned_node(
@@ -45,11 +49,15 @@ def turned_node(
     entries = blocks[rows].tocoo()
     entries.data = entries.data * (body[rows[entries.row]] == body[entries.col])
     own = entries @ motion
-    found = _turned_against_rest(own, forces[rows] - own, node[rows])
-    if not len(found):
-        unchecked = ~(balance.couplings.T @ settled)
-        suspects = strained & unchecked & (unbalanced.sum(axis=1) == 2) & cancelled.any(axis=1)
-        found = _turned_about_an_axis(blocks, balance, suspects, forces, node, moving)
+    unchecked = moves & ~(balance.couplings.T @ settled)
+    about_an_axis = strained & unchecked & (unbalanced.sum(axis=1) == 2) & cancelled.any(axis=1)
+    found = np.concatenate(
+        [
+            _turned_against_rest(own, forces[rows] - own, node[rows]),
+            _mended_by_relaxing(blocks, balance, unchecked, strained, forces, node, (moving > 0) & sound),
+            _turned_about_an_axis(blocks, balance, about_an_axis, forces, node, moving),
+        ]
+    )
     return int(found[0]) if len(found) else None
 
 
@@ -73,6 +81,33 @@ def _turned_against_rest(own: np.ndarray, rest: np.ndarray, node: np.ndarray) ->
         imbalance = abs((whole + part) * present[:, None, :]).max(axis=(1, 2))
         found |= (misfit < SIGNIFICANT * imbalance) & (imbalance > SIGNIFICANT)
     return nodes[found]
+
+
+def _mended_by_relaxing(
+    blocks: sp.csr_matrix,
+    balance: Balance,
+    unchecked: np.ndarray,
+    strained: np.ndarray,
+    forces: np.ndarray,
+    node: np.ndarray,
+    translating: np.ndarray,
+) -> np.ndarray:
+    """The nodes that come into balance if their `unchecked` neighbours are left to find their own places.
+
+    A support would go on pulling, so the trial motion was wrong at those neighbours.
+    """
+    inner = np.flatnonzero(unchecked)
+    rim = strained & ~unchecked & (balance.couplings @ unchecked)
+    _, group = connected_components(balance.couplings[inner][:, inner], directed=False)
+    relaxed = inner[np.bincount(group)[group] <= MAX_RELAXED]
+    if not (rim.any() and len(rows := np.flatnonzero(translating & np.isin(node, relaxed)))):
+        return inner[:0]
+    columns = blocks[:, rows]
+    # The shift holds a node that bars leave free in some direction.
+    stiffness = columns[rows] + CANCELLED**2 * sp.diags(columns[rows].diagonal())
+    left = forces - columns @ splu(sp.csc_matrix(stiffness)).solve(forces[rows])
+    before, after = (np.bincount(node, abs(one).sum(axis=1)) for one in (forces, left))
+    return np.flatnonzero(rim & (after < SIGNIFICANT * before))
 
 
 def _turned_about_an_axis(

@@ -34,8 +34,10 @@ TITLES = {
 }
 NUMERIC = re.compile(r"[+-]?\d[\d.,:]*(?:[eE][+-]?\d+)?|-?\d+[.:][A-Za-z]\w*", re.ASCII)
 # 1.000 may be a thousand, so three zeros make no whole number.
-WHOLE = re.compile(r"([+-]?\d{1,10})(?:[.,](?:0{0,2}|0{4,}))?|[+-]?\d\.\d+[eE]\+?\d\d?", re.ASCII)
+WHOLE = re.compile(r"([+-]?\d{1,10})(?:[.,](?:0{0,2}|0{4,}))?|[+-]?\d(?:\.\d+)?[eE]\+?\d\d?", re.ASCII)
 NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
+# Three plain cells, of which blanks part at least two, as in "17, 844 UY".
+THREE_CELLS = re.compile(r"\s*\d+(?: +\d+[\s,;]+|[\s,;]+\d+ +)\w+[\s,;]*", re.ASCII)
 PAIR = re.compile(r"(-?\d{1,10})[.:](\d{1,6}|[A-Za-z]\w*)", re.ASCII)
 
 
@@ -44,7 +46,7 @@ class Table:
     """The cells of a map by column, the offset of each of their lines, and the cells of the lines above them."""
 
     text: Text
-    columns: list[Sequence[str]]
+    columns: Sequence[Sequence[str]]
     offsets: list[int]
     headings: list[list[str]]
 
@@ -63,6 +65,7 @@ def read_map(text: Text) -> Nodes:
     """A line for each row, with its node and direction. A heading may name the columns, among any others."""
     table = _table(text)
     places = _titled_columns(table) or _untitled_columns(table)
+    _check_titles(table, places)
     cells = {role: table.columns[at] for role, at in places.items()}
     paired = "direction" not in cells
     if paired:
@@ -94,7 +97,7 @@ def _table(text: Text) -> Table:
     rows: list[list[str]] = []
     headings, offsets = [], []
     for offset, line in text.lines():
-        cells = _cells(line if line[-1:].isdigit() and line[:1].isdigit() and b" " not in line else _bare(line))
+        cells = _cells(COMMENT.sub(b"", line))
         if not rows and not _is_data(cells):
             # NumPy writes a heading as a comment.
             headings.append(_cells(line.lstrip(b"#%!*/ \t")))
@@ -105,15 +108,13 @@ def _table(text: Text) -> Table:
         raise InputError(f"{text.path} names no nodes; it must have a line for each row, as 844.2 or 17 844 UY")
     width = max(map(len, rows))
     columns = [[cells[at] if at < len(cells) else "" for cells in rows] for at in range(width)]
-    return Table(text, list(columns), offsets, headings)
-
-
-def _bare(line: bytes) -> bytes:
-    return COMMENT.sub(b"", line)
+    return Table(text, columns, offsets, headings)
 
 
 def _cells(raw: bytes) -> list[str]:
-    line = raw.decode("latin-1")
+    line = raw.decode(errors="replace")
+    if THREE_CELLS.fullmatch(line):
+        return line.replace(",", " ").replace(";", " ").split()
     delimiter = next((one for one in ";\t," if one in line), " ")
     if '"' in line or "'" in line:
         quote = '"' if '"' in line else "'"
@@ -193,6 +194,14 @@ def _untitled_columns(table: Table) -> dict[str, int]:
     if len(places) == 3:
         return {"row": places[0], "node": places[1], "direction": places[2]}
     raise table.error(0, f"{EXPECTED}, but there are {len(places)} columns; {HEADING}")
+
+
+def _check_titles(table: Table, places: dict[str, int]) -> None:
+    """A heading that names only some of the columns must still agree with how they are read."""
+    if table.headings and len(heading := table.headings[-1]) == len(table.columns) and "direction" in places:
+        for role, at in places.items():
+            if _title(heading[at]) not in (role, None):
+                raise table.error(0, f"the column {heading[at]!r} would be read as the {role}; {HEADING}")
 
 
 def _is_remark(cells: Sequence[str]) -> bool:

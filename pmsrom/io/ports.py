@@ -100,7 +100,7 @@ class Unknowns:
         return sp.hstack([self._unit_load(flag, spelled(row)) for row in rows], format="coo")
 
     def base_motion(
-        self, files: Sequence[Stored], notes: list[str], operators: dict[str, Matrix] | None = None
+        self, files: Sequence[Stored], notes: list[str], operators: dict[str, Matrix]
     ) -> tuple[Matrix, list[str] | None]:
         """A column for each direction that was named, and those of the `files`. With names, if there is no file."""
         columns, names, unread, moving = [], [], iter(files), None
@@ -111,7 +111,7 @@ class Unknowns:
             asker = f"--base-motion {source}"
             nodes = self.nodes(asker, "a file with the motion of each row")
             if moving is None:
-                moving = translations(nodes, operators["K"], operators["M"], asker, notes) if operators else True
+                moving = translations(nodes, operators["K"], operators["M"], asker, notes)
             if not (moves := moving & (nodes.freedoms == freedom)).any():
                 raise InputError(f"{asker}: no unknown of the model moves in that direction")
             columns.append(sp.coo_matrix(1.0 * moves[:, None]))

@@ -19,7 +19,7 @@ from pmsrom.io.local_axes import turned_node
 from pmsrom.io.nodes import Nodes
 from pmsrom.io.stored import Matrix
 
-WAY_OUT = "Give --base-motion a file with each row's displacement when the whole model moves by one unit"
+MOTION_FILE = "--base-motion a file with each row's displacement when the whole model moves by one unit"
 MAX_LISTED = 6
 
 
@@ -35,21 +35,23 @@ def translations(nodes: Nodes, K: Matrix, M: Matrix, asker: str, notes: list[str
     structure = Structure(nodes, sp.csr_matrix(K), sp.csr_matrix(M), named)
     balance, guess = structure.balance, ~structure.suspects
     trials = [balance.improved(start) for start in ([guess] if guess.all() else [guess, np.ones_like(guess)])]
-    moves = max(trials, key=lambda trial: balance.balanced(trial).sum())
+    moves = max(trials, key=lambda trial: (balance.balanced(trial) & trial).sum())
     checked = balance.checked(moves)
     moves, doubtful = _by_likeness(moves, checked, guess, structure.kinds)
     doubtful |= structure.loose_rotations & ~checked
     moving = structure.candidates & moves[structure.node]
     turned = turned_node(structure.blocks, balance, moves, structure.node, nodes.freedoms * moving, structure.sound)
+    turned = structure.turned_by_mass(moves & ~doubtful) if turned is None else turned
     if turned is not None:
         raise InputError(
-            f"{asker}: the stiffness shows that node {structure.numbers[turned]} or its neighbours have axes of their "
-            f"own, so one direction is not the same at all nodes. Export the matrices in global axes. Or: {WAY_OUT}"
+            f"{asker}: moving all nodes alike is no rigid motion around node {structure.numbers[turned]}, and no "
+            "support explains that. Nodes there have axes of their own, or unknowns that are no displacements. Export "
+            f"the matrices in global axes, or give {MOTION_FILE}"
         )
     if (doubtful := doubtful & structure.massive).any():
         raise InputError(
             f"{asker}: the matrices do not show whether {_listing(structure.numbers[doubtful])} moves with the base, "
-            f"or holds rotations or internal unknowns, since supports act on all the nodes around. {WAY_OUT}"
+            f"or holds rotations or internal unknowns, since supports act on all the nodes around. Give {MOTION_FILE}"
         )
     if (left_out := named & ~moving).any():
         notes.append(
@@ -146,6 +148,13 @@ class Structure:
         """The nodes whose mass joins one direction to another."""
         M, freedoms = self._inertia, self.nodes.freedoms
         return self._any(M.row[freedoms[M.row] != freedoms[M.col]])
+
+    def turned_by_mass(self, moves: np.ndarray) -> int | None:
+        """A point whose mass, though the same in all directions, joins one of them to another of a like point."""
+        M, freedoms = self._inertia, self.nodes.freedoms
+        points = (moves & self._plain & ~self._uneven & (np.bincount(self.node, self.named) > 1))[self.node]
+        rows = M.row[points[M.row] & points[M.col] & (freedoms[M.row] != freedoms[M.col])]
+        return int(self.node[rows[0]]) if len(rows) else None
 
     @cached_property
     def _doubles(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 from pmsrom import InputError
 from pmsrom.io import petsc, read_system
 from pmsrom.parallel.collective import on_root
+from tests.io.meshes import bricks
 
 SIZE = 7
 RANDOM = np.random.default_rng(0)
@@ -68,6 +69,15 @@ def test_a_triangle_in_a_petsc_file_is_mirrored(comm, shared_path):
     assert_array_equal(whole(system.K, comm), A + A.T)
     assert_array_equal(system.B.gather(), np.eye(SIZE)[:, -1:])
     assert any("mirrored" in note for note in system.notes)
+
+
+def test_a_base_motion_is_found_from_petsc_files(comm, shared_path):
+    body = bricks((2, 1, 1), internal=lambda number: 12 + number).sprung(range(1, 5), 1.0)
+    path, lines = view(shared_path / "model", comm, body.K, body.M), map("{} {}\n".format, body.node, body.freedom)
+    on_root(comm, lambda: (shared_path / "map").write_text("".join(lines)))
+    system = read_system(K=f"{path}:1", M=f"{path}:2", dof_map=shared_path / "map", base_motion=["X", "Y", "Z"])
+    assert_array_equal(system.base_motion.gather(), body.motion)
+    assert any("nodes 13 to 18" in note for note in system.notes)
 
 
 def test_a_fault_in_one_ranks_rows_is_raised_on_all(comm, shared_path):
