@@ -91,6 +91,8 @@ def _read(source: str, names: list[str], decimal: str | None) -> tuple[Array, li
             data = bytearray(naming[0].text.data)
             for heading in naming:
                 data[heading.start : heading.end] = re.sub(rb".", b" ", data[heading.start : heading.end])
+            if data.isspace():
+                raise InputError(f"{source} has a heading, but no rows of numbers")
             files.content = bytes(data)
         stored = files.pick(source, Hints(table=True, decimal=decimal))
         table = stored.load()

@@ -106,6 +106,7 @@ def test_a_table_from_a_pipe(simulate):
         ("time,fan,heater\n0,2,1,5\n3,2,1,5\n", "3 columns, but the rows have 4"),
         ("a,b,fan,heater\n0,0,2,1\n1,3,2,1\n", "which column is the time"),
         ("0,1,2\n3,1,2\n2,1,2\n", "2 follows 3"),
+        ("time,fan,heater\n", "a heading, but no rows"),
         ("3,1,2\n3,1,2\n", "all of them are 3"),
         ("time,fan,heater\n0,2,1\n3,2,1x\n", "line 3"),
     ],
