@@ -57,10 +57,10 @@ def _check_rigid(motions: dict[str, np.ndarray], mass: Any, stiffness: Any, asse
         M = assembler.whole_matrix(mass, "mass")
         has_mass = _diagonal(M) > 0
         M.destroy()
-        for name in _resisted(resisted, assembler.whole_matrix(stress, "stiffness"), free, free & has_mass):
+        if straining := list(_resisted(resisted, assembler.whole_matrix(stress, "stiffness"), free, free & has_mass)):
             raise InputError(
-                f"{name} strains the structure away from its supports, so it is no rigid motion. Give a translation or "
-                "a rotation of the whole structure, with zero in components that it does not move, such as a pressure. "
+                f"{straining[0]} strains the structure away from its supports, so it is no rigid motion. Give a "
+                "translation or a rotation of the whole structure, with zero in fields such as a pressure. "
                 "For the inertia load of any other Function R, add ufl.action(-mass, R) to the inputs"
             )
     return [

@@ -19,7 +19,8 @@ def attach_rigid_motions(matrix: Mat, unknowns: FreeUnknowns) -> None:
     dimension = space.mesh.geometry.dim
     if dimension == 1 or space.dofmap.index_map_bs != dimension or not versions.is_lagrange(space):
         return
-    nodes = space.tabulate_dof_coordinates()[: unknowns.owned // dimension, :dimension]
+    # Interpolated, since the unknowns of a Bernstein basis belong to control points, which DOLFINx does not tabulate.
+    nodes = unknowns.interpolate(lambda x: x[:dimension]).x.array.real[: unknowns.owned].reshape(-1, dimension)
     # Centred and scaled, so that rotations are told from translations in any units and at any origin.
     nodes = nodes - layout.comm.allreduce(nodes.sum(axis=0)) / space.dofmap.index_map.size_global
     nodes /= max(layout.comm.allgather(np.abs(nodes).max(initial=0.0))) or 1.0

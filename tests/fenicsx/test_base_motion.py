@@ -3,6 +3,7 @@ import pytest
 
 pytest.importorskip("dolfinx")
 
+import basix
 import ufl
 from dolfinx import fem, mesh
 from ufl import dx, grad, inner
@@ -81,6 +82,24 @@ def test_rigid_motions_pass_and_a_slight_stretch_is_refused(comm, unit, origin):
     stretch = interpolant(space, lambda x: [1 + 1e-5 * (x[0] - origin) / unit, 0 * x[0]])
     with pytest.raises(pmsrom.InputError, match=r"base_motion\[1\] strains the structure"):
         fenicsx.second_order_system(*elasticity(space), bcs=[condition], base_motion=[(0, 1), stretch])
+
+
+def test_a_coupling_that_is_only_rounding_resists_nothing(comm):
+    space = square(comm)
+    mass, stiffness = laplace(space)
+    coupling = np.cos(np.pi / 2) * inner(ufl.TrialFunction(space)[0], ufl.TestFunction(space)[1].dx(0)) * dx
+    assert not fenicsx.second_order_system(mass, stiffness + coupling, base_motion=(1, 0)).notes
+
+
+def test_a_bernstein_basis_has_its_rigid_motions(comm):
+    element = pytest.importorskip("basix.ufl").element
+    bernstein = element("Lagrange", "triangle", 2, shape=(2,), lagrange_variant=basix.LagrangeVariant.bernstein)
+    system = fenicsx.second_order_system(
+        *elasticity(fem.functionspace(square(comm).mesh, bernstein)), base_motion=(3, 4)
+    )
+    assert (system.base_motion.T @ system.B).item() == pytest.approx(-25)
+    forces = [(system.K.mat * motion).norm() for motion in system.K.mat.getNearNullSpace().getVecs()]
+    assert forces == pytest.approx([0, 0, 0], abs=1e-9)
 
 
 def test_an_angle_is_no_translation(comm):

@@ -5,6 +5,9 @@ from mpi4py import MPI
 pytest.importorskip("dolfinx")
 
 
+import basix
+from dolfinx import fem
+
 import pmsrom
 from pmsrom import fenicsx
 from pmsrom.fenicsx import Point
@@ -46,3 +49,11 @@ def test_positions_must_tell_the_unknowns_apart(comm):
     flattened.mesh.geometry.x[:, 0] = (4 * flattened.mesh.geometry.x[:, 0]).round() % 2
     with pytest.raises(pmsrom.InputError, match="two cells of the mesh lie in the same place"):
         fenicsx.numbering(folded, by_position=True)
+
+
+def test_moments_have_no_numbering_by_position(comm):
+    element = pytest.importorskip("basix.ufl").element
+    legendre = element("DG", "interval", 1, lagrange_variant=basix.LagrangeVariant.legendre)
+    system = fenicsx.first_order_system(*laplace(fem.functionspace(line(comm).mesh, legendre)), [Point(0.33)])
+    with pytest.raises(pmsrom.InputError, match="not values at points"):
+        fenicsx.numbering(system, by_position=True)
