@@ -33,10 +33,12 @@ def _tetrahedra():
 
 ELEMENTS = {
     "C3D8": [CUBE],
+    "C3D8R": [CUBE],
     "C3D8I": [CUBE],
     "C3D20R": [_with_middles(CUBE, RING + [(a + 4, b + 4) for a, b in RING] + [(a, a + 4) for a in range(4)])],
     "C3D10": list(_tetrahedra()),
     "S4": [SQUARE],
+    "S4R": [SQUARE],
     "S8R": [_with_middles(SQUARE, RING)],
     "S3": [SQUARE[:3], [SQUARE[0], *SQUARE[2:]]],
     "B31": [SQUARE[:2]],

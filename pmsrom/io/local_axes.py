@@ -79,7 +79,8 @@ def _turned_against_rest(own: np.ndarray, rest: np.ndarray, node: np.ndarray) ->
         identity = present[:, None, :] * np.eye(3)
         misfit = abs(whole @ turn + part).max(axis=(1, 2)) + abs(turn.swapaxes(1, 2) @ turn - identity).max(axis=(1, 2))
         imbalance = abs((whole + part) * present[:, None, :]).max(axis=(1, 2))
-        found |= (misfit < SIGNIFICANT * imbalance) & (imbalance > SIGNIFICANT)
+        right_handed = np.linalg.det(turn) > -0.5
+        found |= (misfit < SIGNIFICANT * imbalance) & (imbalance > SIGNIFICANT) & right_handed
     return nodes[found]
 
 

@@ -84,6 +84,20 @@ class Nodes:
         before = np.flatnonzero(self.numbers[:step_back] != self.numbers[step_back])
         return int(before[-1]) + 1 if len(before) else 0
 
+    @cached_property
+    def most_copies(self) -> np.ndarray:
+        """For each row, the largest number of `copies` at its node."""
+        _, node = np.unique(self.numbers, return_inverse=True)
+        most = np.zeros(node.max() + 1, int)
+        np.maximum.at(most, node, self.copies)
+        return most[node]
+
+    @cached_property
+    def has_own_row(self) -> np.ndarray:
+        """The rows whose label is listed both among the deck's own nodes and among the expanded ones."""
+        own, expanded = np.split(self.keys, [self.first_expanded])
+        return np.isin(self.keys, np.intersect1d(own, expanded))
+
     def spread(self, keys: np.ndarray, asker: str) -> sp.coo_matrix:
         """A column for each label, with a one in each of its rows. It turns values at nodes into a state."""
         keys = np.where(keys % (MAX_FREEDOM + 1) == TEMPERATURE, keys - TEMPERATURE + self.temperature, keys)
@@ -107,12 +121,7 @@ class Nodes:
 
     def _check_whole(self, rows: np.ndarray, asker: str) -> None:
         """A support or a tie removes one of the expanded rows, and the mean of the others is not the node's motion."""
-        if not len(rows):
-            return
-        _, node = np.unique(self.numbers, return_inverse=True)
-        whole = np.full(node.max() + 1, 2)
-        np.maximum.at(whole, node, self.copies)
-        if len(short := rows[self.copies[rows] < whole[node[rows]]]):
+        if len(rows) and len(short := rows[self.copies[rows] < np.maximum(self.most_copies[rows], 2)]):
             raise InputError(
                 f"{asker}: node {self.numbers[short[0]]} of a shell or a beam is held or tied in direction "
                 f"{self.freedoms[short[0]]}, or CalculiX added it, so its rows do not give its motion. Choose another "

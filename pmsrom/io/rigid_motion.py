@@ -21,6 +21,8 @@ from pmsrom.io.stored import Matrix
 
 MOTION_FILE = "--base-motion a file with each row's displacement when the whole model moves by one unit"
 MAX_LISTED = 6
+# The inertia of a shell's two sides cancels to about its thickness over its radius. That of a point keeps 8% or more.
+UNEVEN_SIDES = 0.02
 
 
 def translations(nodes: Nodes, K: Matrix, M: Matrix, asker: str, notes: list[str]) -> np.ndarray:
@@ -39,19 +41,21 @@ def translations(nodes: Nodes, K: Matrix, M: Matrix, asker: str, notes: list[str
     checked = balance.checked(moves)
     moves, doubtful = _by_likeness(moves, checked, guess, structure.kinds)
     doubtful |= structure.loose_rotations & ~checked
-    moving = structure.candidates & moves[structure.node]
-    turned = turned_node(structure.blocks, balance, moves, structure.node, nodes.freedoms * moving, structure.sound)
-    turned = structure.turned_by_mass(moves & ~doubtful) if turned is None else turned
-    if turned is not None:
+    # A tie leaves the same rows as a support does, but they keep the points around them in balance.
+    tied = balance.couplings.T @ (balance.balanced(moves) & moves)
+    points = structure.candidates & (tied[structure.node] | ~structure.differences)
+    moving = points & moves[structure.node]
+    if (turned := structure.turned(moves & ~doubtful, moving)) is not None:
         raise InputError(
             f"{asker}: moving all nodes alike is no rigid motion around node {structure.numbers[turned]}, and no "
             "support explains that. Nodes there have axes of their own, or unknowns that are no displacements. Export "
             f"the matrices in global axes, or give {MOTION_FILE}"
         )
-    if (doubtful := doubtful & structure.massive).any():
+    if (doubtful := doubtful & structure.massive & structure.having(points)).any():
         raise InputError(
-            f"{asker}: the matrices do not show whether {_listing(structure.numbers[doubtful])} moves with the base, "
-            f"or holds rotations or internal unknowns, since supports act on all the nodes around. Give {MOTION_FILE}"
+            f"{asker}: the matrices do not show whether the unknowns of {_listing(structure.numbers[doubtful])} are "
+            "displacements, or else rotations or internal modes, since supports act on all the nodes around. "
+            f"Give {MOTION_FILE}"
         )
     if (left_out := named & ~moving).any():
         notes.append(
@@ -86,7 +90,7 @@ class Structure:
         """For each row, the place of its node in `numbers`."""
         return self._numbering[1]
 
-    def _any(self, rows: np.ndarray) -> np.ndarray:
+    def having(self, rows: np.ndarray) -> np.ndarray:
         """The nodes that have one of these rows, which are a mask or indices."""
         return np.bincount(self.node[rows], minlength=len(self.numbers)) > 0
 
@@ -96,7 +100,7 @@ class Structure:
 
     @cached_property
     def massive(self) -> np.ndarray:
-        return self._any(self.named & (self._masses > 0))
+        return self.having(self.named & (self._masses > 0))
 
     @cached_property
     def sound(self) -> np.ndarray:
@@ -133,7 +137,7 @@ class Structure:
     def _plain(self) -> np.ndarray:
         """The nodes that are listed once and have no rotations. Any other is a point of a beam or a shell."""
         freedoms = self.nodes.freedoms
-        return ~self._any((self.nodes.copies > 1) | ((freedoms >= 4) & (freedoms <= 6)))
+        return ~self.having((self.nodes.copies > 1) | ((freedoms >= 4) & (freedoms <= 6)))
 
     @cached_property
     def _uneven(self) -> np.ndarray:
@@ -141,15 +145,25 @@ class Structure:
         M, node = self._inertia, self.node[self.named]
         mean = np.bincount(node, self._masses[self.named])[node] / np.bincount(node)[node]
         differs = np.flatnonzero(self.named)[abs(self._masses[self.named] - mean) > SIGNIFICANT * abs(mean)]
-        return self._any(differs) | self._any(M.row[self.node[M.row] == self.node[M.col]])
+        return self.having(differs) | self.having(M.row[self.node[M.row] == self.node[M.col]])
 
     @cached_property
     def _crossed(self) -> np.ndarray:
         """The nodes whose mass joins one direction to another."""
         M, freedoms = self._inertia, self.nodes.freedoms
-        return self._any(M.row[freedoms[M.row] != freedoms[M.col]])
+        return self.having(M.row[freedoms[M.row] != freedoms[M.col]])
 
-    def turned_by_mass(self, moves: np.ndarray) -> int | None:
+    def turned(self, moves: np.ndarray, moving: np.ndarray) -> int | None:
+        """A node that shows local axes, when the nodes `moves` and their rows `moving` translate."""
+        # Beside a node that CalculiX expanded, one with a single row is held. A held model is written in global axes.
+        expanded = self.having(self.nodes.copies > 1)
+        single = self.having(moving & (self.nodes.copies == 1)) & (self.balance.couplings @ expanded)
+        if single.any() or self.differences.any():
+            return None
+        found = turned_node(self.blocks, self.balance, moves, self.node, self.nodes.freedoms * moving, self.sound)
+        return self._turned_by_mass(moves) if found is None else found
+
+    def _turned_by_mass(self, moves: np.ndarray) -> int | None:
         """A point whose mass, though the same in all directions, joins one of them to another of a like point."""
         M, freedoms = self._inertia, self.nodes.freedoms
         points = (moves & self._plain & ~self._uneven & (np.bincount(self.node, self.named) > 1))[self.node]
@@ -158,14 +172,28 @@ class Structure:
 
     @cached_property
     def _doubles(self) -> np.ndarray:
-        """The nodes that move the same mass as another does, and more than their neighbours do.
+        """The nodes that move the same mass as two others do, and more than their neighbours do.
 
-        A point's shape function is its own. The incompatible modes of a brick are equal at its integration points.
+        A point's shape function is its own. The three incompatible modes of a brick are equal at its integration
+        points, and are joined to a corner by 3/16 of their own mass.
         """
         M = self._inertia
         own, other = self._masses[M.row], self._masses[M.col]
         same = (abs(M.data - own) <= CANCELLED * own) & (abs(other - own) <= CANCELLED * own)
-        return self._any(M.row[same & (self.node[M.row] != self.node[M.col])]) & self._any(M.row[abs(M.data) < own / 2])
+        return self.having(np.flatnonzero(np.bincount(M.row[same]) == 2)) & self.having(M.row[abs(M.data) < own / 5])
+
+    @cached_property
+    def differences(self) -> np.ndarray:
+        """The rows that move two sides of a shell or a beam against each other, and so carry no net mass along.
+
+        CalculiX holds an expanded node by its mean, which leaves such rows at a support.
+        """
+        nodes, M, size = self.nodes, self._inertia, len(self.node)
+        whole = (nodes.copies > 1) & (nodes.copies == nodes.most_copies) & ~nodes.has_own_row
+        kept = whole[M.col] & (self.node[M.row] != self.node[M.col])
+        places = M.row[kept], 3 * self.node[M.col[kept]] + nodes.freedoms[M.col[kept]] - 1
+        net = abs(sp.csr_matrix((M.data[kept], places), shape=(size, 3 * size))) @ np.ones(3 * size)
+        return (net < UNEVEN_SIDES * np.bincount(places[0], abs(M.data[kept]), size)) & ~nodes.has_own_row
 
     @cached_property
     def _modes(self) -> np.ndarray:
@@ -174,7 +202,7 @@ class Structure:
         off_diagonal = abs(self.K) @ ones - abs(self.K.diagonal())
         modal = (abs(self._masses - 1) <= CANCELLED) & (off_diagonal <= CANCELLED * self.K.diagonal())
         joined = abs(self.M) @ (1.0 * ~modal) > SIGNIFICANT
-        return ~self._any(~modal) & self._any(joined) & self.massive
+        return ~self.having(~modal) & self.having(joined) & self.massive
 
     def _joins(self, matrix: sp.spmatrix, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nodes that a matrix joins to the `others`, and those for which the blocks between have a trace."""
@@ -209,15 +237,15 @@ class Structure:
     def suspects(self) -> np.ndarray:
         """The nodes that are probably no points, before K has its say."""
         # Among its expanded nodes, CalculiX lists the rotation and the expansion of each knot between shells or beams.
-        added = ~self._any(np.arange(len(self.node)) < self.nodes.first_expanded)
+        added = ~self.having(np.arange(len(self.node)) < self.nodes.first_expanded)
         added &= self.numbers > self.nodes.numbers[self.nodes.copies > 1].max(initial=0)
-        knots = added & self._crossed & (self._uneven | (np.bincount(self.node, self.named) == 1))
+        knots = added & (self._crossed & self._uneven | (np.bincount(self.node, self.named) == 1))
         return (self.numbers < 0) | self._modes | self._rotations[0] | (self._plain & (self._doubles | knots))
 
     @cached_property
     def kinds(self) -> np.ndarray:
         """A number for each node, which nodes share if nothing but K tells them apart."""
-        freedoms = (self._any(self.nodes.freedoms == one) for one in range(1, 7))
+        freedoms = (self.having(self.nodes.freedoms == one) for one in range(1, 7))
         marks = self.numbers < 0, self._modes, self._doubles, self.suspects, self._plain, self._uneven, self._crossed
         return np.packbits([*marks, self.massive, *freedoms], axis=0).T @ np.array([256, 1])
 

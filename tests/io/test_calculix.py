@@ -10,10 +10,11 @@ import pmsrom
 from pmsrom import InputError
 from pmsrom.cli import main
 from pmsrom.io import read_system
-from tests.calculix import CELL, ELEMENTS, mesh, needs_calculix, run
+from tests.calculix import CELL, mesh, needs_calculix, run
 
 pytestmark = [needs_calculix, pytest.mark.serial]
 EXPORT = "*FREQUENCY, SOLVER=MATRIXSTORAGE"
+KINDS = "C3D8", "C3D8R", "C3D8I", "C3D20R", "C3D10", "S4", "S8R", "S3", "B31", "B32"
 JOB = {"M": "job.mas", "K": "job.sti"}
 
 
@@ -78,15 +79,15 @@ def springs(nodes, stiffness="1.e7"):
     return cards
 
 
-@pytest.mark.parametrize("kind", ELEMENTS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_a_shaken_cantilever_sags_as_under_gravity(kind):
     body = mesh(kind, (12, 2, 1))
     system = shaken(clamped(body, kind), body.at(12)[0])
     assert (masses(system) <= body.mass).all() and (masses(system) > body.mass * 11 / 12).all()
-    assert any("leaves out" in note for note in system.notes) == (kind in ("C3D8I", "S4", "B31"))
+    assert any("leaves out" in note for note in system.notes) == (kind not in ("C3D8", "C3D8R", "C3D20R", "C3D10"))
 
 
-@pytest.mark.parametrize("kind", ELEMENTS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_a_free_body_has_its_true_mass(kind):
     body = mesh(kind, (3, 2, 1))
     run("job", body.cards, EXPORT)
@@ -110,8 +111,26 @@ def test_distorted_elements_and_knots(kind, place):
     shaken(clamped(body, kind), body.at(12)[0])
 
 
-@pytest.mark.parametrize("kind", ["C3D8", "C3D8I", "C3D10"])
-@pytest.mark.parametrize("cells", [(1, 1, 1), (1, 3, 3)])
+@pytest.mark.parametrize("kind", ["S4", "S8R", "B31", "B32"])
+def test_a_pinned_shell_or_beam_is_not_bent_by_shaking_along_it(kind):
+    body = mesh(kind, (24, 2, 1))
+    twist = body.held(0, "4, 4") * kind.startswith("B")
+    shaken(body.cards + body.held(0) + body.held(24) + twist, body.at(9)[0])
+
+
+@pytest.mark.parametrize("freedoms", ["1, 3", "1, 6"])
+def test_a_folded_shell_with_one_integration_point(freedoms):
+    """The mass of such an element says nothing about rotations, so the rows at its supports have none."""
+    body = mesh("S4R", (6, 3, 1), lambda *point: warped(*folded_along(*point)))
+    run("job", body.cards + body.held(0, freedoms) + body.held(6, freedoms), EXPORT)
+    rows = np.array([line.split(".") for line in Path("job.dof").read_text().split()], int)
+    found = read_system(**JOB, base_motion="Y").base_motion.gather()[:, 0]
+    inner = np.isin(rows[:, 0], [node for x in range(1, 6) for node in body.at(x)])
+    assert_allclose(found[inner], rows[inner, 1] == 2)
+
+
+@pytest.mark.parametrize("kind", ["C3D8", "C3D8R", "C3D8I", "C3D10"])
+@pytest.mark.parametrize("cells", [(1, 1, 1), (1, 3, 3), (2, 3, 1)])
 def test_a_layer_whose_every_node_touches_the_support(kind, cells):
     body = mesh(kind, cells, warped)
     run("job", clamped(body, kind), EXPORT)

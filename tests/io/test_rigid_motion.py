@@ -122,7 +122,7 @@ def test_a_uniform_strain_is_no_rigid_motion():
 
 
 def test_internal_nodes_that_nothing_can_check_are_refused():
-    with pytest.raises(InputError, match=r"whether nodes 17 to 19 move.* a file"):
+    with pytest.raises(InputError, match=r"unknowns of nodes 17 to 19 are.* a file"):
         check(bricks((3, 1, 1), internal=lambda n: 16 + n, jitter=0.1).held(range(1, 5)))
 
 
