@@ -62,6 +62,12 @@ def translations(nodes: Nodes, K: Matrix, M: Matrix, asker: str, notes: list[str
             f"The base motion leaves out {left_out.sum()} unknowns at {_listing(np.unique(nodes.numbers[left_out]))}. "
             "They are no displacements of points, but such unknowns as internal modes, rotations or multipliers."
         )
+    if (unchecked := moves & ~checked & structure.having(moving)).sum() > structure.having(moving).sum() / 2:
+        notes.append(
+            f"K cannot check the base motion at {_listing(structure.numbers[unchecked])}, since supports seem to act "
+            "all around. They were taken as points that share their axes. If they do not, the result is WRONG: "
+            f"give {MOTION_FILE}."
+        )
     return moving
 
 

@@ -26,12 +26,12 @@ SUPPORTS = {
 }
 
 
-def check(body):
-    """Assert that the true motion is found, and return the notes."""
+def check(body, topic="leaves out"):
+    """Assert that the true motion is found, and return the notes on a topic."""
     notes = []
     moving = translations(Nodes("them", body.keys), sp.coo_matrix(body.K), sp.coo_matrix(body.M), "X", notes)
     assert_array_equal(moving[:, None] & (body.freedom[:, None] == [1, 2, 3]), body.motion)
-    return notes
+    return [note for note in notes if topic in note]
 
 
 def about_z(angle):
@@ -124,6 +124,11 @@ def test_a_uniform_strain_is_no_rigid_motion():
 def test_internal_nodes_that_nothing_can_check_are_refused():
     with pytest.raises(InputError, match=r"unknowns of nodes 17 to 19 are.* a file"):
         check(bricks((3, 1, 1), internal=lambda n: 16 + n, jitter=0.1).held(range(1, 5)))
+
+
+def test_a_note_says_when_most_nodes_cannot_be_checked():
+    assert "nodes 5 to 8" in check(bricks((1, 1, 1)).held(range(1, 5)), "cannot check")[0]
+    assert not check(bricks((3, 1, 1)).held(range(1, 5)), "cannot check")
 
 
 def test_negative_nodes_that_are_points_move():
