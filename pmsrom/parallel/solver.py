@@ -22,6 +22,8 @@ _WORKSPACE_TOO_SMALL, _SINGULAR = (-8, -9, -17, -20), (-6, -10)
 _MARGINS = (30, 200, 1000, 5000)
 # Preconditioners that factorise the whole matrix.
 _EXACT = ("lu", "cholesky", "qr", "svd", "redundant")
+# Krylov methods that can test the true residual, and by default test the preconditioned one.
+_WITH_TRUE_RESIDUAL = ("cg", "gmres", "lgmres", "dgmres", "bcgs", "bcgsl", "cgs", "tfqmr", "bicg", "cr", "richardson")
 # A solve that leaves this much of a random right-hand side belongs to a singular matrix.
 SINGULAR_RESIDUAL = 1e-3
 # Multigrid that works takes tens of iterations.
@@ -190,15 +192,20 @@ class Factorisation(Solver):
             if ksp.getType() == "preonly" and pc.getType() not in _EXACT:
                 # One application of such a preconditioner is no solve.
                 ksp.setType(krylov)
-            if ksp.getType() == "cg" and not PETSc.Options(self._prefix).hasName("ksp_norm_type"):
-                # The preconditioned residual is all rigid motion where the shift is small.
-                ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
+            self._test_true_residual()
             if self._uses_mumps():
                 pc.setFactorSetUpSolverType()
                 pc.getFactorMatrix().setMumpsIcntl(_DETECT_NULL_PIVOTS, 1)
                 pc.getFactorMatrix().setMumpsIcntl(_WORKSPACE_MARGIN, margin)
                 if self._counting:
                     pc.getFactorMatrix().setMumpsIcntl(_SERIAL_ROOT, 1)
+
+    def _test_true_residual(self) -> None:
+        """The preconditioned residual is all rigid motion where the shift is small, and hides any other error."""
+        chosen = PETSc.Options(self._prefix).hasName
+        if self.ksp.getType() in _WITH_TRUE_RESIDUAL and not (chosen("ksp_norm_type") or chosen("ksp_pc_side")):
+            # PETSc then preconditions on the right where the method needs that.
+            self.ksp.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
 
     @property
     def negative(self) -> int | None:

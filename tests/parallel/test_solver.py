@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg as la
+from petsc4py import PETSc
 
 from pmsrom.parallel.operator import as_operator
 from pmsrom.parallel.solver import Factorisation, SingularError
@@ -36,3 +37,21 @@ def test_the_inertia_counts_negative_eigenvalues(comm):
         a = Q * (np.arange(9) + 0.5 - negative) @ Q.T
         with Factorisation(as_operator(a + a.T, "A", comm=comm), "test_", symmetric=True, counting=True) as solver:
             assert solver.negative == negative
+
+
+@pytest.mark.parametrize("method", [None, "gmres", "lgmres", "bcgs", "cgs", "tfqmr"])
+def test_an_iteration_leaves_the_true_residual_that_was_asked_for(comm, method):
+    # The preconditioner shrinks half of the rows by 1e6, which hides them in the preconditioned residual.
+    random = np.random.default_rng(2)
+    a = (np.eye(60) + 0.05 * random.normal(size=(60, 60))) * 10.0 ** (6 * (np.arange(60) % 2))
+    A, b, options = as_operator(a, "A", comm=comm), random.normal(size=(60, 1)), PETSc.Options("residual_")
+    chosen = {"pc_type": "jacobi"} | ({"ksp_type": method} if method else {})
+    for name, value in chosen.items():
+        options[name] = value
+    try:
+        with Factorisation(A, "residual_") as solver:
+            found = solver.solve(spread(A.layout, b), tolerance=1e-6).gather()
+    finally:
+        for name in chosen:
+            del options[name]
+    assert la.norm(a @ found - b) < 1e-5 * la.norm(b)
