@@ -227,7 +227,7 @@ def test_zero_tol_makes_a_rounded_export_rigid(size):
         pmsrom.reduce(system, 30, band=(0, 12))
     rom = pmsrom.reduce(system, 30, band=(0, 12), zero_tol=5e-12)
     assert rom.sizes.zero == 2
-    assert rom.certificate.near_zero == pytest.approx([1e-12], rel=0.1)
+    assert rom.certificate.near_zero == pytest.approx([1e-12], rel=0.1, abs=0)
 
 
 def test_a_band_with_too_many_modes_says_which_order_would_do(size):

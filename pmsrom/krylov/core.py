@@ -213,11 +213,16 @@ def linearise(core: Core, zero_tol: float) -> Linearisation:
     return Linearisation(system, trial, trial[1], close, terms, rate, zeroed, modes is not None)
 
 
+def modal_shift(rates: Array) -> float:
+    """The multiple of the mass that makes a free body's stiffness regular, and leaves its lowest modes their digits."""
+    return float((1e-2 * np.median(rates)) ** 2)
+
+
 def _modes(K: Array, M: Array, rates: Array) -> Array | None:
     """Undamped modes, if K and M are symmetric and K + s^2 M is definite, as it is even where both are singular."""
     if (K != K.T).any() or (M != M.T).any():
         return None
-    inertia = (1e-2 * np.median(rates)) ** 2 * M
+    inertia = modal_shift(rates) * M
     try:
         shares, X = la.eigh(inertia, K + inertia)
     except la.LinAlgError:
@@ -232,7 +237,7 @@ def _without_noise(
     K, G, M = modal
     ratio = abs(np.diag(K)) / (stiff**2 @ X**2)
     mass = np.diag(M)
-    massless = (mass <= 30 * EPS * (heavy**2 @ X**2)) | (mass * (1e-2 * np.median(stiff / heavy)) ** 2 < MASSLESS)
+    massless = (mass <= 30 * EPS * (heavy**2 @ X**2)) | (mass * modal_shift(stiff / heavy) < MASSLESS)
     for matrix, null in ((K, ratio <= zero_tol), (M, massless)):
         matrix[null], matrix[:, null] = 0, 0
         if null.any():

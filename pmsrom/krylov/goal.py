@@ -10,6 +10,7 @@ import scipy.linalg as la
 from pmsrom.linalg.arrays import Array, side_by_side
 from pmsrom.linalg.resolvent import closed_form
 from pmsrom.methods.parts import Part
+from pmsrom.methods.split import ZERO_TOL
 from pmsrom.systems.precision import Precision
 
 # The points of a grid lie this far right of the axis, relative to their frequency, so that none hits a pole.
@@ -33,7 +34,8 @@ class Goal:
     """The options of `reduce`, and what is learnt about the range.
 
     pmsrom picked a `chosen` band, and `pointwise` errors are relative at each frequency. `precision` is that of the
-    stiffness, if it is less than double. Below the frequency `floor`, poles at zero leave a solve no digit.
+    stiffness, if it is less than double. Below the frequency `floor`, poles at zero leave a solve no digit. A
+    `dissipative` system has been proved to have no unstable pole.
     """
 
     order: int | None
@@ -49,10 +51,21 @@ class Goal:
     precision: Precision | None = None
     floor: float = 0.0
     preserve: tuple[str, ...] = ()
+    dissipative: bool = False
 
     @property
     def limit(self) -> int:
         return self.order or MOST_STATES
+
+    @property
+    def rounding(self) -> float:
+        """The relative error that the stiffness's entries may have. A `zero_tol` that was given declares them exact."""
+        return max(ZERO_TOL, self.precision.rounding if self.precision and not self.zero_tol_given else 0.0)
+
+    @property
+    def rigid_ratio(self) -> float:
+        """The largest stiffness ratio that a rigid motion may have."""
+        return max(self.zero_tol, self.rounding)
 
     @property
     def unrestricted(self) -> bool:

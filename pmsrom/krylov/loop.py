@@ -67,13 +67,13 @@ def build_core(
     """
     pencil, goal = solver.pencil, replace(goal, precision=solver.pencil.precision)
     if not is_large(pencil):
-        space = Space(pencil, whole=True)
+        space = Space(pencil, whole=True, rounding=goal.rigid_ratio)
         return SampledCore(space, space.core(), goal, [], pencil.boundary.compliance)
 
     report("factorising at the bottom of the range")
     shifts = Shifts(solver)
     bottom = shifts.sample_bottom(goal)
-    space = Space(pencil, singular=solver.singular)
+    space = Space(pencil, singular=solver.singular, rounding=goal.rigid_ratio)
     samples = [join(space, bottom)]
     monitor = Monitor(space, goal, abs(bottom.sample.point), solver.clock)
     price = partial(shifts.price, monitor)

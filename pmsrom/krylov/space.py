@@ -27,9 +27,13 @@ SKETCH = 96
 class Space:
     """V, in the pencil's scaled unknowns. Every product with it is formed once, for the new columns."""
 
-    def __init__(self, pencil: Pencil, whole: bool = False, singular: bool = False) -> None:
-        """With `whole` it takes every unknown. `singular` says that the pencil has a null space at every shift."""
-        self.pencil, self.exact, self.singular = pencil, whole, singular
+    def __init__(self, pencil: Pencil, whole: bool = False, singular: bool = False, rounding: float = ZERO_TOL) -> None:
+        """With `whole` it takes every unknown. `singular` says that the solver found a null space at every shift.
+
+        A motion whose stiffness and mass are both below the relative `rounding` of the data is such a null vector too.
+        """
+        self.pencil, self.exact, self.singular, self._rounding = pencil, whole, singular, rounding
+        self._undetermined = singular
         layout, powers = pencil.layout, range(pencil.degree + 1)
         row, weight = random_block(layout, 2, seed=2).local.T
         entries = (
@@ -69,10 +73,11 @@ class Space:
                 f"Rows with a penalty ({penalised:,} of them) were taken as constraints. Their own poles, "
                 f"far above {pencil.fastest:.1e} rad/s, are left out."
             )
-        if self.singular:
+        if self._undetermined:
             yield (
-                "The equations leave part of the state undetermined, as unused nodes, a pressure without a level or "
-                "an ungauged potential do. No port touches that null space, so it was removed."
+                "The equations leave part of the state undetermined, as unused nodes, a twist without inertia, a "
+                "pressure without a level or an ungauged potential do. No port touches that null space, so it was "
+                "removed."
             )
 
     def extend(self, right: Basis, left: Basis | None = None) -> None:
@@ -202,15 +207,15 @@ class Space:
         A regular pencil's projection can have one too: a multiplier whose constraint all other vectors meet.
         """
         operator, magnitudes = list(self._operator), list(self._magnitudes)
-        if not (self.singular or self.exact or self.pencil.algebraic):
+        if not (self.singular or self.exact or self.pencil.algebraic or self._rounding > ZERO_TOL):
             return operator, magnitudes
-        tolerance = NULL if self.singular and not self.exact else ZERO_TOL
-        find = partial(NullSpace.of, operator, magnitudes, self.pencil.typical, tolerance)
+        tolerance, images = NULL if self.singular else ZERO_TOL, None if self.exact else self._sketches[0]
+        find = partial(NullSpace.of, operator, magnitudes, self.pencil.typical, tolerance, self._rounding, images)
         null = on_root(self.pencil.layout.comm, find)
         if null.right.size:
-            if self.exact:
+            if null.inherited.any() and not self.singular:
                 null.require_untouched(loads, readers, self.pencil.system.B.shape[1])
-                self.singular = True
+                self._undetermined = True
             pin = null.pin
             operator[0], magnitudes[0] = operator[0] + pin, magnitudes[0] + abs(np.diag(pin))
         return operator, magnitudes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy.linalg as la
@@ -22,6 +22,15 @@ def block_diagonal(blocks: Sequence[Array]) -> Array:
 def rotations(frequencies: Array) -> Array:
     """The exactly skew matrix with a block [[0, w], [-w, 0]] for each frequency."""
     return np.kron(np.diag(frequencies), [[0.0, 1.0], [-1.0, 0.0]]) + 0.0
+
+
+def nilpotent_series(A: Array, block: Array) -> Iterator[Array]:
+    """`block`, A `block`, A² `block` and so on, while they are not zero. It ends even where entries are not finite."""
+    for _ in range(len(A)):
+        if not block.any():
+            return
+        yield block
+        block = A @ block
 
 
 def scales(first: Array, second: Array, floor: float = 0.0) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
-from pmsrom.errors import InputError
+from pmsrom.errors import ComputationError, InputError
 from pmsrom.linalg.arrays import EPS, Array
 from pmsrom.linalg.resolvent import factorise, solve
 
@@ -56,7 +56,7 @@ def zero_chain(A: Array, E: Array, scale: Array, tolerance: float) -> Chain:
     levels: list[int] = []
     zeroed = 0.0
     while not clearly_regular(A[done:, done:], limit):
-        _, values, right = la.svd(A[done:, done:], lapack_driver="gesvd" if size < 50 else "gesdd")
+        values, right = _right_singular(A[done:, done:])
         close += [value for value in values if limit / CLOSE * 100 < value < limit * CLOSE]
         count = int((values <= limit).sum())
         if not count:
@@ -86,7 +86,32 @@ def zero_chain(A: Array, E: Array, scale: Array, tolerance: float) -> Chain:
         coupling = solve(A[tail, tail].T, (step @ (E[head, tail] + coupling @ E[tail, tail]) - A[head, tail]).T).T
     test = solve(E[head, head], Q[:, head].T + coupling @ Q[:, tail].T).T
     N = solve(E[head, head], A[head, head]) * np.less.outer(levels, levels)
+    require_separated(N, test)
     return Chain(N + 0.0, Z[:, head] / scale[:, None], test / scale[:, None], np.array(close), zeroed)
+
+
+def _right_singular(matrix: Array) -> tuple[Array, Array]:
+    """The singular values, falling, and the right singular vectors as rows.
+
+    A column of zeros gets a singular value of exactly zero. LAPACK's would be rounding times the largest one, which
+    under heavy damping is above any tolerance for zero.
+    """
+    size, used = len(matrix), matrix.any(0)
+    values, right, count = np.zeros(size), np.zeros((size, size)), int(used.sum())
+    if count:
+        driver = "gesvd" if size < 50 else "gesdd"
+        _, values[:count], right[:count, used] = la.svd(matrix[:, used], full_matrices=False, lapack_driver=driver)
+    right[count:, ~used] = np.eye(size - count)
+    return values, right
+
+
+def require_separated(*results: Array) -> None:
+    """Refuse the `results` of solving with what is left of a pencil without its poles at zero, if that is singular."""
+    if not all(np.isfinite(result).all() for result in results):
+        raise ComputationError(
+            "the poles at zero cannot be told from the others. Look for a motion that has neither mass nor stiffness, "
+            "and hold it; or change zero_tol"
+        )
 
 
 def complement(constraints: Array) -> Array:

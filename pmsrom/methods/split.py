@@ -11,8 +11,9 @@ from scipy.optimize import linear_sum_assignment
 
 from pmsrom.errors import ComputationError, InputError
 from pmsrom.linalg.arrays import EPS, Array, product
+from pmsrom.linalg.matrices import nilpotent_series
 from pmsrom.linalg.resolvent import Resolvent, solve
-from pmsrom.linalg.staircase import Chain, complement, zero_chain
+from pmsrom.linalg.staircase import Chain, complement, require_separated, zero_chain
 from pmsrom.methods.oscillators import from_modes, groups
 from pmsrom.methods.parts import Descriptor, Part
 
@@ -99,13 +100,15 @@ def split(
     fastest: float = np.inf,
     far: float | None = None,
     unnoticed: float = 0.0,
+    dissipative: bool = False,
 ) -> Parts:
     """Block-diagonalise `system`.
 
     If it is a projection, `residuals(poles, right, left)` tells which poles are the parent's, and poles far
     beyond `fastest` stand for algebraic equations. With `far`, the poles beyond it are left together, and
     their response may grow with frequency. A pole that has not converged is undamped if it grows or decays at a rate
-    below `unnoticed`.
+    below `unnoticed`. A `dissipative` system has no unstable part, so a pole that is computed to grow is undamped
+    where rounding can explain that, and otherwise spurious.
     """
     E, A = system.E, system.A
     zero = zero_chain(A, E, system.A_scale, zero_tol)
@@ -119,7 +122,7 @@ def split(
     parts = Parts(rigid, empty, empty, empty, empty, _algebraic(system, infinite), spectrum, zero.close, zero.zeroed)
     if not right.shape[1]:
         return parts
-    return _Finite(system, right, left, fastest, far).split(parts, axis_tol, residuals, unnoticed)
+    return _Finite(system, right, left, fastest, far, dissipative).split(parts, axis_tol, residuals, unnoticed)
 
 
 def _algebraic(system: Descriptor, infinite: Chain) -> Array:
@@ -127,22 +130,24 @@ def _algebraic(system: Descriptor, infinite: Chain) -> Array:
     loads, C = infinite.test.T @ system.B, system.C @ infinite.trial
     load_size = la.norm(infinite.test * system.E_scale[:, None]) * la.norm(system.B / system.E_scale[:, None], axis=0)
     reader_size = la.norm(infinite.trial * system.E_scale[:, None]) * la.norm(system.C / system.E_scale, axis=1)
-    power = infinite.N
-    while power.any():
+    for power in nilpotent_series(infinite.N, infinite.N):
         if (abs(C @ power @ loads) > 1e-9 * la.norm(power) * np.outer(reader_size, load_size)).any():
             raise InputError(IMPROPER)
-        power = power @ infinite.N
     return -infinite.trial @ loads
 
 
 class _Finite:
     """The pencil without its poles at zero and infinity, in ordered Schur form."""
 
-    def __init__(self, system: Descriptor, right: Array, left: Array, fastest: float, far: float | None) -> None:
+    def __init__(
+        self, system: Descriptor, right: Array, left: Array, fastest: float, far: float | None, dissipative: bool
+    ) -> None:
         self.system, self.right, self.left, self.fastest, self.far = system, right, left, fastest, far
+        self.dissipative = dissipative
         A, E = left.T @ system.A @ right, left.T @ system.E @ right
-        top = far or fastest
-        self.form = Resolvent(A, E, np.sqrt(top / la.norm(solve(A, E), 1)) if np.isfinite(top) else None)
+        top, times = far or fastest, solve(A, E)
+        require_separated(times)
+        self.form = Resolvent(A, E, np.sqrt(top / la.norm(times, 1)) if np.isfinite(top) else None)
         values, duals, vectors = la.eig(self.form.S, left=True)
         order = _matching(self.form.values, values)
         self.vectors = product(right @ self.form.Q, vectors[:, order])
@@ -164,12 +169,13 @@ class _Finite:
         oscillating, defective = self._oscillators(spectrum.poles, noise, spectrum.on_axis & ~fast)
         off_axis = ~spectrum.on_axis & ~fast
         growing = off_axis & (spectrum.poles.real > 0)
+        unstable = ((growing & spectrum.converged) | defective) & (not self.dissipative)
         return replace(
             parts,
             oscillating=oscillating,
             stable=self.part(off_axis & ~growing),
-            unstable=self.part((growing & spectrum.converged) | defective),
-            spurious=self.part(growing & ~spectrum.converged),
+            unstable=self.part(unstable),
+            spurious=self.part((growing | defective) & ~unstable),
             static=parts.static + (beyond.trial @ beyond.loads if beyond else 0),
             beyond=beyond if self.far else None,
             spectrum=Spectrum(*(values[~fast] for values in vars(spectrum).values())),
@@ -188,9 +194,12 @@ class _Finite:
         noise = 8 * EPS * (A_size + size * E_size) / abs(overlap) + 2 * abs(poles - rough)
         right, left = residuals(poles, self.vectors, self.duals) if residuals else (0 * size, 0 * size)
         converged = (right * left <= CONVERGED) | (np.minimum(right, left) <= 1e3 * CONVERGED)
-        _require_decidable(poles, noise, converged & (size < (self.far or 100 * self.fastest)))
+        if not self.dissipative:
+            _require_decidable(poles, noise, converged & (size < (self.far or 100 * self.fastest)))
         noise = np.minimum(noise, MOST_NOISE * size)
         doubt = noise + np.where(converged, right * left * size, unnoticed)
+        if self.dissipative:
+            doubt = np.where((poles.real > doubt) & (poles.real <= MOST_NOISE * size), poles.real, doubt)
         on_axis = (abs(poles.real) <= axis_tol * size + doubt) & (rough.imag != 0)
         on_axis = on_axis | on_axis[self._partners]
         converged = converged | converged[self._partners]

@@ -95,10 +95,11 @@ class AxisSolver:
     def subspaces(self, sampled: SampledCore) -> Subspaces:
         """Complete the subspaces, and let them join the core, whose split then has them as its parts."""
         space, goal, solver = sampled.space, sampled.goal, self._solver
-        if space.exact:
-            return self._result(sampled, *self._separate(sampled), [], self._stability.of_whole())
         with solver.clock("slepc"):
             result = self._stability.finish(space, goal, self._poles, partial(self._locate, space, goal))
+        sampled = replace(sampled, goal=replace(goal, dissipative=result.how == "proved"))
+        if space.exact:
+            return self._result(sampled, *self._separate(sampled), [], result)
         located: Located | None = None
         for _ in range(ROUNDS):
             grew = self._found.join(space)
@@ -176,10 +177,8 @@ class AxisSolver:
             sides = (float(residuals(space, own, transpose, located.slowest).max()) for transpose in (False, True))
             converged = all(cluster.kind != kind for cluster in left)
             subspaces[kind] = Subspace(next(sides), next(sides), converged)
-        if "unstable" in subspaces and result.how == "proved":
-            # The proof allows for rounding in the data, which the split did not take for such.
-            result = replace(result, how="computed" if space.exact else "unchecked")
-        return Subspaces(sampled, separation, subspaces, result, self._left_out(located))
+        left_out = np.zeros(0, complex) if sampled.goal.dissipative else self._left_out(located)
+        return Subspaces(sampled, separation, subspaces, result, left_out)
 
     def _left_out(self, located: Located) -> Array:
         """Zero scatters, so a pole counts only if it is at least as fast as those that are not zero."""

@@ -16,7 +16,7 @@ from pmsrom.methods import oscillators
 from pmsrom.methods.split import Parts
 from pmsrom.parallel.collective import on_root
 from pmsrom.spectrum.counting import AROUND_ZERO, count_band
-from pmsrom.spectrum.dissipation import rigid_ratio, semidefinite
+from pmsrom.spectrum.dissipation import semidefinite
 from pmsrom.spectrum.found import Found
 from pmsrom.spectrum.rounding import rounded_zeros
 from pmsrom.spectrum.search import MARGIN, NEAR_AXIS, Search
@@ -55,16 +55,17 @@ def band_spectrum(solver: ShiftedSolver, goal: Goal) -> BandSpectrum:
     pencil, found, unfound = solver.pencil, Found(solver.pencil), 0
     goal, shown = replace(goal, precision=pencil.precision), "computed"
     if pencil.layout.size * pencil.degree <= loop.OWN_CORE:
-        space = Space(pencil, whole=True)
+        space = Space(pencil, whole=True, rounding=goal.rigid_ratio)
     else:
         shown, unfound = _find(solver, found, goal)
-        space = Space(pencil, singular=solver.singular)
+        space = Space(pencil, singular=solver.singular, rounding=goal.rigid_ratio)
         found.join(space)
     if not space.size:
         return BandSpectrum(space, None, np.zeros(0), shown or None, unfound=unfound)
-    parts, near_zero, notes = on_root(
-        pencil.layout.comm, partial(_split, found.confirming(space.core(outputs=False)), goal)
-    )
+    core, comm = found.confirming(space.core(outputs=False)), pencil.layout.comm
+    parts, near_zero, notes = on_root(comm, partial(_split, core, goal))
+    if parts.unstable.order and semidefinite(solver, pencil.terms, goal):
+        parts, near_zero, notes = on_root(comm, partial(_split, core, replace(goal, dissipative=True)))
     complete = shown and _accounts_for(parts, found.poles[False], goal)
     return BandSpectrum(space, parts, near_zero, shown if complete else None, notes, unfound)
 
@@ -74,7 +75,7 @@ def _find(solver: ShiftedSolver, found: Found, goal: Goal) -> tuple[str, int]:
     assert goal.band is not None
     pencil, (low, high) = solver.pencil, goal.band
     # Rounding scatters the poles at zero to all sides.
-    scatter = 0.0 if low else 2 * rigid_ratio(pencil, goal) ** (1 / pencil.degree) * pencil.typical
+    scatter = 0.0 if low else 2 * goal.rigid_ratio ** (1 / pencil.degree) * pencil.typical
     countable = pencil.conservative and solver.solves_complex and semidefinite(solver, pencil.terms[-1:], goal)
     if countable and (tally := count_band(solver, found, (low, max(high, scatter)))):
         return "counted" * tally.complete, tally.unfound

@@ -12,7 +12,7 @@ from pmsrom.krylov.core import Linearisation
 from pmsrom.krylov.goal import Goal
 from pmsrom.krylov.space import Space, widened
 from pmsrom.linalg.arrays import Array
-from pmsrom.linalg.matrices import block_diagonal
+from pmsrom.linalg.matrices import block_diagonal, nilpotent_series
 from pmsrom.methods import oscillators
 from pmsrom.methods.parts import Part
 from pmsrom.methods.split import Parts
@@ -84,10 +84,8 @@ def _reached(X: Array, A: Array, loads: Array, shapes_only: bool) -> Pair:
     Its leading columns are invariant too. With `shapes_only` they are eigenvectors: the other states of a rigid motion
     are velocities of the same shapes.
     """
-    blocks, kept = [loads if loads.any() else np.eye(len(A), 1, -int(A.any(0).argmin()))], ~A.any(0) | (not shapes_only)
-    while (following := A @ blocks[-1]).any():
-        blocks.append(following)
-    reached = np.hstack(blocks[::-1]) * kept[:, None]
+    start, kept = loads if loads.any() else np.eye(len(A), 1, -int(A.any(0).argmin())), ~A.any(0) | (not shapes_only)
+    reached = np.hstack(list(nilpotent_series(A, start))[::-1]) * kept[:, None]
     reached = reached[:, reached.any(0)]
     span = np.eye(len(A))[:, kept][:, :: -1 if np.tril(A).any() else 1]
     if 0 < reached.shape[1] < span.shape[1]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -18,12 +18,12 @@ import scipy.sparse as sp
 from pmsrom.errors import ComputationError
 from pmsrom.krylov.goal import Goal
 from pmsrom.linalg.arrays import Array
-from pmsrom.methods.split import ZERO_TOL
 from pmsrom.parallel.basis import Basis, random_block
 from pmsrom.parallel.collective import largest
 from pmsrom.parallel.operator import Operator, from_rows, on_diagonal
 from pmsrom.parallel.runtime import PETSc, Vec
 from pmsrom.parallel.solver import Factorisation, shows_inertia
+from pmsrom.systems.massless import ROUNDED_MASS
 from pmsrom.systems.pencil import Pencil, Term
 from pmsrom.systems.scaling import apply
 from pmsrom.systems.shifted import ShiftedSolver
@@ -40,12 +40,13 @@ MOST_LIVE_STEPS = 25
 class Proof:
     """That the terms of a solver's pencil have the signs of a dissipative model. Its methods are collective.
 
-    A term may fall short of semidefinite by the rounding of its rows, and the stiffness by what counts as rigid. The
-    cheap tests are made at once. While the proof is `possible`, only dearer ones can make it `complete`.
+    A term may fall short of semidefinite by the precision of the data, and the stiffness by what counts as rigid.
+    The cheap tests are made at once. While the proof is `possible`, only dearer ones can make it `complete`.
     """
 
     def __init__(self, solver: ShiftedSolver, terms: Sequence[Term], goal: Goal) -> None:
-        self._solver, self._goal, pencil = solver, goal, solver.pencil
+        pencil = solver.pencil
+        self._solver, self._goal = solver, replace(goal, precision=pencil.precision)
         self._choices: list[tuple[Array, list[Term]]] = []
         must_be_symmetric = [term.power for term in terms if (pencil.degree - term.power) % 2 == 0]
         if not pencil.assembled or any(pencil.given_parity[power] != 1 for power in must_be_symmetric):
@@ -101,7 +102,7 @@ class Proof:
         return left
 
     def _form(self, term: Term, signs: Array) -> AbstractContextManager[Operator]:
-        return _form(self._solver, term, signs, _slack(self._solver, term, self._goal))
+        return _form(self._solver, term, signs, _slack(self._solver.pencil, term, self._goal))
 
 
 def semidefinite(solver: ShiftedSolver, terms: Sequence[Term], goal: Goal) -> bool:
@@ -109,14 +110,11 @@ def semidefinite(solver: ShiftedSolver, terms: Sequence[Term], goal: Goal) -> bo
     return Proof(solver, terms, goal).finish()
 
 
-def _slack(solver: ShiftedSolver, term: Term, goal: Goal) -> float:
-    return ZERO_TOL if term.power or solver.pencil.given_parity[0] != 1 else rigid_ratio(solver.pencil, goal)
-
-
-def rigid_ratio(pencil: Pencil, goal: Goal) -> float:
-    """The largest stiffness ratio that a rigid motion may have, given the precision of the data. Collective."""
-    precision = None if goal.zero_tol_given else pencil.precision
-    return max(ZERO_TOL, goal.zero_tol, precision.rounding if precision else 0)
+def _slack(pencil: Pencil, term: Term, goal: Goal) -> float:
+    """The share of its rows by which a term may fall short of semidefinite."""
+    if term.power == pencil.degree:
+        return max(goal.rounding, ROUNDED_MASS)
+    return goal.rigid_ratio if not term.power and pencil.given_parity[0] == 1 else goal.rounding
 
 
 def _weights(solver: ShiftedSolver) -> Array:

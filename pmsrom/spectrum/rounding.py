@@ -10,10 +10,10 @@ import scipy.linalg as la
 from pmsrom.krylov.core import Core
 from pmsrom.krylov.goal import Goal, Grid
 from pmsrom.methods.split import Parts
+from pmsrom.systems.precision import GAP
 
-# Rigid motions in rounded data lie at least this far below the first flexible one. In a cantilever, the second
-# mode is 39 times as stiff as the first.
-GAP = 100.0
+# A tolerance that must hold a value which is computed again lies this factor above it.
+JUST_ABOVE = 1.01
 
 
 @dataclass(frozen=True)
@@ -51,25 +51,36 @@ class RoundedZeros:
 
 
 def rounded_zeros(core: Core, goal: Goal) -> RoundedZeros:
-    """Raise the default `zero_tol` to the data's precision, where a gap sets some motions apart below it."""
+    """Raise the default `zero_tol` to the data's precision, where a gap sets some motions apart below it.
+
+    Without a gap it is raised only as far as rounding has made a stiffness negative.
+    """
     if goal.zero_tol_given or not goal.precision:
         return RoundedZeros(goal.zero_tol)
-    stiff, terms = core.scales[0][:, None], core.primal.operator
-    _, ratios, right = la.svd(terms[0] / (stiff * stiff.T))
-    rigid = ratios <= goal.precision.rounding
+    stiff, terms, rounding = core.scales[0][:, None], core.primal.operator, goal.precision.rounding
+    stiffness = terms[0] / (stiff * stiff.T)
+    _, ratios, right = la.svd(stiffness)
+    rigid = ratios <= rounding
     if not rigid.any() or (ratio := float(ratios[rigid][0])) <= goal.zero_tol:
         return RoundedZeros(goal.zero_tol)
     seen = (
         f"The stiffness seems to be rounded to {goal.precision.name}, which can cause stiffness ratios up to "
-        f"{goal.precision.rounding:.0e}. "
+        f"{rounding:.0e}. "
     )
+
+    def taken(largest: float) -> str:
+        way_out = f"If they are real, pass zero_tol={goal.zero_tol:g}."
+        return f"Motions with ratios up to {largest:.0e} were taken as rigid. {way_out}"
+
     if ratios[~rigid].min(initial=np.inf) < GAP * ratio:
-        kept = "Some motions lie below that, but no gap sets them apart, so they were kept as they are given. "
-        return RoundedZeros(goal.zero_tol, (seen + kept + "If they are rigid, raise zero_tol or export more digits.",))
-    taken = (
-        f"Motions with ratios up to {ratio:.0e} were taken as rigid. If they are real, pass zero_tol={goal.zero_tol:g}."
-    )
-    found = RoundedZeros(float(np.sqrt(GAP) * ratio), (seen + taken,), goal.precision.rounding)
+        seen += "Some motions lie below that, but no gap sets them apart"
+        negative = -float(np.sum(right[rigid] @ stiffness * right[rigid], axis=1).min())
+        if goal.dissipative and negative > goal.zero_tol:
+            note = f"{seen}, and some have a negative stiffness. {taken(negative)}"
+            return RoundedZeros(JUST_ABOVE * negative, (note,))
+        kept = "so they were kept as they are given. If they are rigid, raise zero_tol or export more digits."
+        return RoundedZeros(goal.zero_tol, (f"{seen}, {kept}",))
+    found = RoundedZeros(float(np.sqrt(GAP) * ratio), (seen + taken(ratio),), rounding)
     if not core.symmetric:
         return found
     shapes = right[rigid].T / stiff

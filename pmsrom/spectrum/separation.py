@@ -143,8 +143,10 @@ def split_core(core: Core, goal: Goal, zero_tol: float, far: float | None) -> tu
         return core.pole_residuals(poles, product(linear.trial[0], right), product(linear.test, left))
 
     fastest = np.inf if core.exact and not (core.penalised or far) else core.fastest
-    parts = split(linear.system, goal.axis_tol, zero_tol, residuals, fastest, far, UNNOTICED * goal.line)
-    if parts.spurious.order and core.symmetric and not core.algebraic and is_definite(core.primal.operator[-1]):
+    unnoticed = UNNOTICED * goal.line
+    parts = split(linear.system, goal.axis_tol, zero_tol, residuals, fastest, far, unnoticed, goal.dissipative)
+    suspect = parts.spurious.order and not goal.dissipative
+    if suspect and core.symmetric and not core.algebraic and is_definite(core.primal.operator[-1]):
         # With a definite mass a symmetric projection cannot invent an instability, converged or not.
         parts = replace(parts, unstable=Part.join([parts.unstable, parts.spurious]), spurious=parts.spurious.empty())
     return linear, parts

@@ -59,10 +59,6 @@ class Stability:
         self._rigid: Basis | None = None
         self._modes: int | None = None
 
-    def of_whole(self) -> StabilityResult:
-        """The result on a system that is its own core."""
-        return StabilityResult("proved" if self._prove() else "computed")
-
     def counts(self, goal: Goal) -> bool:
         """Whether the modes of the band are still to be counted."""
         return self._bottom is not None and goal.band is not None
@@ -94,7 +90,9 @@ class Stability:
         return self._modes is not None
 
     def finish(self, space: Space, goal: Goal, poles: Array, located: Callable[[], Located]) -> StabilityResult:
-        """Do what is left, with factorisations of its own."""
+        """Do what is left, with factorisations of its own. A system that is its own core needs no search."""
+        if space.exact:
+            return StabilityResult("proved" if self._prove() else "computed")
         if self.counts(goal) and goal.band:
             if self._solver.shift != counting_shift(goal.band):
                 self._solver.try_move(counting_shift(goal.band))

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from pmsrom.errors import InputError
+from pmsrom.krylov.constrained import constrained_modes
 from pmsrom.krylov.core import Core, at, linearise
 from pmsrom.krylov.goal import Goal, Grid, error_scale, evenly, probe_columns, sizes
 from pmsrom.krylov.growth import grow
@@ -116,15 +117,26 @@ class _Damper:
 
     def _per_mass(self, core: Core) -> Array:
         """M^-1 G: twice the ratio times each of the core's frequencies, on its mode."""
-        linear = linearise(rounded_zeros(core, self.goal).removed_from(core), self.zero_tol)
-        stiffness, mass = (np.diag(term) for term in linear.terms[::2])
-        if not linear.modal or (stiffness < 0).any():
+        modes = _undamped_modes(rounded_zeros(core, self.goal).removed_from(core), self.zero_tol)
+        if modes is None:
             raise InputError(
                 "damping_ratio needs a frequency for every mode, but M or K is not positive semidefinite. "
                 "If that is rounding in the data, raise zero_tol"
             )
-        weights = 2 * self.damping.ratio * np.sqrt(stiffness / np.where(mass > 0, mass, np.inf) ** 3)
-        return np.asarray(linear.shapes * weights @ (core.primal.operator[2] @ linear.shapes).T)
+        frequencies, shapes = modes
+        return np.asarray(shapes * (2 * self.damping.ratio * frequencies) @ (core.primal.operator[2] @ shapes).T)
+
+
+def _undamped_modes(core: Core, zero_tol: float) -> tuple[Array, Array] | None:
+    """The finite frequencies, and their shapes with unit mass. None if a mode has no real frequency."""
+    linear = linearise(core, zero_tol)
+    if not linear.modal:
+        return constrained_modes(core, zero_tol)
+    stiffness, mass = (np.diag(term) for term in linear.terms[::2])
+    finite = mass > 0
+    if (stiffness < 0).any():
+        return None
+    return np.sqrt(stiffness[finite] / mass[finite]), linear.shapes[:, finite] / np.sqrt(mass[finite])
 
 
 class _Following:

@@ -13,6 +13,7 @@ from pmsrom.parallel.collective import agreed
 from pmsrom.parallel.layout import Layout
 from pmsrom.parallel.operator import as_operators
 from pmsrom.systems.names import checked_names
+from pmsrom.systems.precision import Precision
 
 
 class Equations:
@@ -32,6 +33,8 @@ class Equations:
         self.layout = next(iter(self._operators.values())).layout
         self.notes: list[str] = []
         self.embed: Callable[[Any], Any] | None = None
+        # That of the stiffness's file, where the reader has changed entries so that they no longer show it.
+        self._precision: Precision | None = None
 
     @property
     def comm(self) -> Any:

@@ -11,13 +11,14 @@ import numpy as np
 from pmsrom.errors import ComputationError, InputError
 from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.basis import Basis, random_block
-from pmsrom.parallel.collective import largest
+from pmsrom.parallel.collective import largest, total
 from pmsrom.parallel.operator import Operator, identity
 from pmsrom.parallel.runtime import PETSc
 from pmsrom.parallel.solver import Factorisation
 from pmsrom.systems.boundary import Boundary, find_boundary, tidied
 from pmsrom.systems.damping import damping_matrix
 from pmsrom.systems.equations import Equations
+from pmsrom.systems.massless import rounded_masses, without_rows
 from pmsrom.systems.precision import Precision, precision_of
 from pmsrom.systems.scaling import Scales, equilibrate, geometric_mean, magnitude, ratio
 
@@ -74,6 +75,8 @@ class Pencil:
         readers = [nothing if readers[0] is None else 0 * readers[0] if part is None else part for part in readers]
         inputs = system.B if self.premultiplier is None else self.premultiplier @ system.B
         self.stiffness, self.boundary = self.terms[0].operator, Boundary.none(self.layout)
+        if self.degree == 2 and self.assembled:
+            self._drop_rounded_masses()
         if tidy and self.assembled:
             self._tidy(Basis.join([inputs, *filter(None, self.initial)]), Basis.join(readers))
         inputs = inputs * self.boundary.load_factors[:, None]
@@ -81,6 +84,16 @@ class Pencil:
         self._scale(inputs, Basis.join(readers), rate, congruent)
         self.readers = [part * self.columns[:, None] for part in readers]
         self._set_loads(inputs * self.rows[:, None], rate or self.typical)
+
+    def _drop_rounded_masses(self) -> None:
+        mass = self.terms[-1]
+        massless = rounded_masses(mass.operator, self.stiffness)
+        if count := int(total(self.layout.comm, massless.sum())):
+            self.terms[-1] = replace(mass, operator=without_rows(mass.operator, massless))
+            self.notes.append(
+                f"The masses of {count:,} unknowns are tiny, and some of them negative. They were taken for rounding, "
+                "and set to zero."
+            )
 
     def _tidy(self, driven: Basis, readers: Basis) -> None:
         operators = [term.operator for term in self.terms]
@@ -177,7 +190,7 @@ class Pencil:
     @cached_property
     def precision(self) -> Precision | None:
         """That of the stiffness, if it is less than double. Collective."""
-        return precision_of(self.stiffness)
+        return self.system._precision or precision_of(self.stiffness)
 
     @property
     def symmetric(self) -> bool:

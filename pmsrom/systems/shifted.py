@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,6 +12,7 @@ import scipy.sparse as sp
 from pmsrom.errors import InputError
 from pmsrom.linalg.arrays import Array
 from pmsrom.linalg.staircase import SINGULAR_PENCIL
+from pmsrom.machine import physical_memory
 from pmsrom.parallel.basis import Basis, random_block
 from pmsrom.parallel.collective import together, total
 from pmsrom.parallel.operator import Operator, add, combine, diagonal, from_rows
@@ -53,7 +53,7 @@ def choose(pencil: Pencil, solver: SolverChoice, prefix: str) -> SolverChoice:
     if solver != "auto":
         return solver
     comm = pencil.layout.comm
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / ranks_on_node(comm)
+    memory = physical_memory() / ranks_on_node(comm)
     return "direct" if factor_bytes(pencil) <= MEMORY_SHARE * total(comm, memory) else "iterative"
 
 

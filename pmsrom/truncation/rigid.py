@@ -10,6 +10,7 @@ import scipy.linalg as la
 from pmsrom.krylov.core import Core
 from pmsrom.krylov.goal import WEIGHTLESS, evenly
 from pmsrom.krylov.samples import TYPICAL
+from pmsrom.linalg.matrices import nilpotent_series
 from pmsrom.linalg.staircase import zero_chain
 from pmsrom.methods.parts import Part
 from pmsrom.methods.petrov_galerkin import balance
@@ -41,9 +42,7 @@ def visible(core: Core, found: Separation, core_error: float) -> tuple[Part, flo
 
 def _steepest(part: Part, rate: float) -> float:
     """The size at `rate` of the term with the highest power of 1 / s."""
-    loads = part.B / rate
-    while (following := part.A @ loads / rate).any():
-        loads = following
+    loads = [part.B, *nilpotent_series(part.A / rate, part.B)][-1] / rate
     return max(float(la.norm(part.C @ loads)), 1e-300)
 
 
@@ -67,9 +66,7 @@ def _lent(core: Core, found: Separation) -> float:
 
 def _truncations(part: Part, rate: float) -> Iterator[Part]:
     """The part with ever more of the states that have the largest share at `rate`. A stays exactly nilpotent."""
-    powers = [np.eye(part.order)]
-    while (following := powers[-1] @ part.A / rate).any():
-        powers.append(following)
+    powers = list(nilpotent_series(part.A / rate, np.eye(part.order)))
     balancing = balance(
         np.hstack([power @ part.B for power in powers]), np.hstack([(part.C @ power).T for power in powers])
     )

@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 
-from pmsrom.linalg.matrices import block_diagonal, is_definite, numerical_rank, real_factor, rotations, truncation_error
+from pmsrom.linalg.matrices import (
+    block_diagonal,
+    is_definite,
+    nilpotent_series,
+    numerical_rank,
+    real_factor,
+    rotations,
+    truncation_error,
+)
 from tests.small_systems import assert_close
 
 pytestmark = pytest.mark.serial
@@ -36,3 +44,11 @@ def test_the_truncation_error_is_a_little_below_that_of_the_svd(decay):
     true = np.linalg.norm(values[20:])
     assert 0.9 * true < truncation_error(U * values, V, 20) < 1.001 * true
     assert truncation_error(U * values, V, 90) == 0
+
+
+def test_a_nilpotent_series_ends_even_on_nan():
+    assert [block.ravel().tolist() for block in nilpotent_series(np.eye(3, k=1), np.eye(3)[:, [1]])] == [
+        [0, 1, 0],
+        [1, 0, 0],
+    ]
+    assert len(list(nilpotent_series(np.full((3, 3), np.nan), np.eye(3)))) == 3

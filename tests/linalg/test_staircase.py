@@ -34,3 +34,10 @@ def test_a_complement_mixes_one_row_for_each_constraint():
     assert np.linalg.matrix_rank(basis) == basis.shape[1] == 5
     assert abs(constraints.T @ basis).max() < 1e-14
     assert (np.count_nonzero(basis, axis=1) > 1).sum() == 2
+
+
+def test_a_column_of_zeros_is_null_however_large_the_others_are():
+    A = -1e6 * np.random.default_rng(2).normal(size=(60, 60))
+    A[:, ::7] = 0
+    chain = zero_chain(A, np.eye(60), np.ones(60), 1e-13)
+    assert chain.N.shape == (9, 9) and not chain.N.any() and not (A @ chain.trial).any()

@@ -25,3 +25,12 @@ def test_the_parts_block_diagonalise_a_mixed_pencil(seed):
     np.testing.assert_allclose(A @ whole.trial, E @ whole.trial @ whole.A, atol=1e-9)
     states = whole.trial @ la.solve(3j * np.eye(12) - whole.A, whole.B) + parts.static
     np.testing.assert_allclose(states, la.solve(3j * E - A, B), atol=1e-9)
+
+
+def test_a_dissipative_system_has_no_unstable_part():
+    A = la.block_diag([[1e-6, 8], [-8, 1e-6]], -1, 1e-7)
+    system = Descriptor.of(A, np.ones((4, 1)), np.ones((1, 4)))
+    assert split(system).unstable.order == 3
+    parts = split(system, dissipative=True)
+    assert [part.order for part in (parts.unstable, parts.stable, parts.spurious)] == [0, 1, 1]
+    assert parts.oscillating.frequencies == pytest.approx([8])

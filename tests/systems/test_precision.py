@@ -21,6 +21,10 @@ def test_rounded_entries_show_their_format(comm):
         assert found.rounding / 10 < abs(printed / VALUES - 1).max() <= found.rounding
 
 
+def test_fourteen_digits_count_as_thirteen(comm):
+    assert precision(comm, [float(f"{value:.14g}") for value in VALUES]) == Precision(5 * 10.0**-13, "14 digits")
+
+
 def test_full_and_typed_entries_are_exact(comm):
     for values in (VALUES, np.arange(1.0, 31), np.tile([1.23457, 2.46914], 9), np.append(np.float32(VALUES), [np.pi])):
         assert precision(comm, values) is None
