@@ -116,7 +116,6 @@ def assert_passive(rom):
     assert (least > -1e-10 * (sizes + np.median(sizes))).all()
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize(
     ("model", "goal", "limit"),
     [
@@ -136,7 +135,6 @@ def test_a_line_stays_passive(model, goal, limit, shared_path):
             assert_allclose(one.frequency_response([0]), response([-A], B, B.T, [0]), rtol=1e-10)
 
 
-@pytest.mark.serial
 def test_without_it_the_line_loses_passivity():
     A, E, B = line()
     rom = pmsrom.reduce(pmsrom.FirstOrderSystem(A, B, B.T, E=E), 24, band=(0, 20))
@@ -154,7 +152,6 @@ def test_a_port_hamiltonian_model_stays_passive(cells):
         assert_passive(one)
 
 
-@pytest.mark.serial
 def test_the_error_of_a_passive_model_holds_between_broad_peaks():
     size, omega = 50, np.linspace(0.01, 2.5, 500)
     K, identity = springs(size).toarray() * 4 / size**2, np.eye(size)
@@ -164,7 +161,6 @@ def test_the_error_of_a_passive_model_holds_between_broad_peaks():
     assert overall_error(rom, response([-A, np.eye(2 * size)], B, B.T @ H, omega), omega) < 3e-4
 
 
-@pytest.mark.serial
 def test_a_small_model_needs_no_energy_matrix():
     A, E, B = line(30, 100.0)
     system = pmsrom.FirstOrderSystem(sp.diags(1 / E.diagonal()) @ A, B, B.T)
@@ -172,7 +168,6 @@ def test_a_small_model_needs_no_energy_matrix():
     assert pmsrom.verify(system, rom).error < 1e-4
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize(("free", "damped"), [(False, True), (True, True), (False, False)])
 def test_a_structure_with_collocated_velocities_stays_passive(free, damped):
     model = plate(free)

@@ -49,7 +49,6 @@ def test_damping_by_numbers(kind, free):
     assert pointwise_error(smaller, full, model.omega) < 3 * smaller.error
 
 
-@pytest.mark.serial
 def test_rayleigh_damping_takes_the_factorisations_of_the_undamped_model():
     model = plate()
     systems = (pmsrom.SecondOrderSystem(model.M, model.K, *ports(model), rayleigh=pair) for pair in (None, (A, B)))
@@ -80,7 +79,6 @@ def test_a_ratio_with_other_goals(goal):
     assert pointwise_error(rom, full, omega) < 3 * rom.error + 1e-9 < 1e-4
 
 
-@pytest.mark.serial
 @pytest.mark.parametrize("free", [False, True])
 @pytest.mark.parametrize("kind", DAMPINGS)
 def test_accelerations(kind, free):
@@ -99,7 +97,6 @@ def test_accelerations(kind, free):
         assert la.norm(one.frequency_response([0])[0] - C @ rigid @ rigid.T @ loads) < 1e-9 * la.norm(full[149])
 
 
-@pytest.mark.serial
 def test_an_undamped_model_with_several_ports():
     model = plate()
     (loads, C), omega = ports(model), beside_poles(model)
@@ -107,7 +104,6 @@ def test_an_undamped_model_with_several_ports():
     assert pointwise_error(rom, model.response(0, loads, [C], omega), omega) < 1e-5
 
 
-@pytest.mark.serial
 def test_the_estimate_for_accelerations_along_the_whole_axis():
     # Damped rigid motion and an initial state both dwarf the accelerations that the input causes.
     size = 40
@@ -118,7 +114,6 @@ def test_the_estimate_for_accelerations_along_the_whole_axis():
     assert overall_error(rom, full, omega) < 3 * rom.error
 
 
-@pytest.mark.serial
 def test_accelerations_hide_no_error_of_a_displacement():
     model = plate(cells=(4, 3))
     loads, C = ports(model)
@@ -191,11 +186,50 @@ def test_repeated_modes_share_their_mass():
     assert_allclose([modes.effective_mass.sum(0), modes.mass_share], [[3, 3], [1, 1]])
 
 
-def test_of_two_repeated_modes_the_row_is_the_one_that_is_seen():
-    K, R = np.kron(springs(30).toarray(), np.eye(2)), np.tile(np.eye(2), (30, 1))
-    system = pmsrom.SecondOrderSystem(np.eye(60), K, C=np.eye(60)[20], base_motion=R, damping_ratio=0.02)
-    rom, shape = pmsrom.reduce(system, 16, band=(0, 12)), np.sin(np.pi * np.arange(1, 31) / 31)
-    assert_allclose(rom.modes.effective_mass[0], [shape.sum() ** 2 / (shape @ shape), 0], atol=1e-8)
+@pytest.mark.parametrize("seed", range(12))
+def test_of_two_repeated_modes_the_row_is_the_one_that_is_seen(seed):
+    # Each numbering and unit rounds in its own way, as another processor does.
+    random = np.random.default_rng(seed)
+    order, unit = random.permutation(60), random.uniform(1, 2)
+    K, R = np.kron(springs(30).toarray(), np.eye(2))[np.ix_(order, order)], np.tile(np.eye(2), (30, 1))[order]
+    system = pmsrom.SecondOrderSystem(unit * np.eye(60), unit * K, C=order == 20, base_motion=R, damping_ratio=0.02)
+    modes = pmsrom.reduce(system, 16, band=(0, 12)).modes
+    # A shaken base does not reach the second mode.
+    shapes = np.sin(np.pi * np.outer([1, 3], np.arange(1, 31)) / 31)
+    masses = unit * shapes.sum(1) ** 2 / (shapes**2).sum(1)
+    assert_allclose(modes.effective_mass[modes.frequency_hz < 12 / (2 * np.pi)], np.c_[masses, [0, 0]], atol=1e-8)
+
+
+def tied_string(size, free):
+    """A string with two masses tied by a pair of Lagrange multipliers, and its independent motions."""
+    K, tie = springs(size, free).toarray(), size**2 * (np.eye(size)[[size // 4]] - np.eye(size)[[5 * size // 8]])
+    M, pair = np.diag(1 + np.arange(size) % 3 / 2), size**2 * np.array([[-1, 1], [1, -1]])
+    tied = np.block([[K, tie.T, tie.T], [np.vstack([tie, tie]), pair]])
+    independent = la.null_space(tie)
+    squares, shapes = la.eigh(independent.T @ K @ independent, independent.T @ M @ independent)
+    frequencies = np.sqrt(np.where(squares > 1e-9, squares, 0))
+    return la.block_diag(M, np.zeros((2, 2))), tied, frequencies, np.pad(independent @ shapes, ((0, 2), (0, 0)))
+
+
+@pytest.mark.parametrize("size", [40, 240])
+@pytest.mark.parametrize("free", [False, True])
+@pytest.mark.parametrize("output", ["C", "C_acceleration"])
+def test_a_ratio_damps_the_modes_that_lagrange_multipliers_leave(size, free, output):
+    M, K, frequencies, shapes = tied_string(size, free)
+    load, reader = np.eye(size + 2)[[size // 4, size // 2]]
+    system = pmsrom.SecondOrderSystem(M, K, load, **{output: reader}, damping_ratio=0.02)
+    rom, s = pmsrom.reduce(system, 30, band=(0, 10)), 1j * np.linspace(0.1, 10, 40)[:, None]
+    full = (reader @ shapes) * s ** (2 * (output != "C")) / (s**2 + 0.04 * frequencies * s + frequencies**2)
+    assert_allclose(rom.frequency_response(s.imag.ravel()).ravel(), full @ (load @ shapes), rtol=1e-5)
+    assert rom.sizes.zero == 2 * free and not rom.sizes.oscillating
+
+
+def test_a_ratio_refuses_a_buckled_structure_with_multipliers():
+    M, K, frequencies, _ = tied_string(40, False)
+    load = np.eye(42)[10]
+    system = pmsrom.SecondOrderSystem(M, K - 2 * frequencies[0] ** 2 * M, load, load, damping_ratio=0.02)
+    with pytest.raises(pmsrom.InputError, match="needs a frequency for every mode"):
+        pmsrom.reduce(system, 30, band=(0, 10))
 
 
 def test_a_damped_mode_has_a_shape(shaken):

@@ -18,6 +18,7 @@ from pmsrom.methods.parts import Part
 from pmsrom.methods.split import SAME_FREQUENCY
 from pmsrom.spectrum.separation import Separation, separate
 from pmsrom.truncation import rigid
+from pmsrom.truncation.minimal import without_hidden_modes
 from pmsrom.truncation.refit import refit
 from pmsrom.truncation.static import Static
 
@@ -90,6 +91,7 @@ def split(sampled: SampledCore, found: Separation) -> CoreParts:
         goal = goal.within(range_for(np.sort(np.r_[kept.frequencies, ringing[ringing > 0]]), spare), pointwise=True)
         return split(replace(sampled, goal=goal), separate(core, goal, core_error))
     stable, axis, fitted = _repaired(found, goal, max(core_error, ROUNDING))
+    stable = without_hidden_modes(stable, goal, grid)
     if fitted:
         kept, rest = _divide(axis, goal, grid, weightless, spare, [])
     if kept.order > spare:
