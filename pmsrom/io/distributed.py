@@ -43,7 +43,7 @@ def load_system(request: Request, comm: Any = None, probe: bool = False) -> Firs
         model.notes.append("The files give no inputs, so a random load stands in for them.")
     arguments |= model.names | {name: value for name, value in request.stated.items() if value is not None}
     system = SecondOrderSystem(**arguments) if "K" in arguments else FirstOrderSystem(**arguments, D=model.feedthrough)
-    system.notes[:0] = model.notes
+    system.notes[:0], system._precision = model.notes, model.precision
     return system
 
 

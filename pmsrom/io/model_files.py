@@ -11,13 +11,16 @@ import scipy.sparse as sp
 from pmsrom.errors import InputError
 from pmsrom.io import punch
 from pmsrom.io.formats import Files
+from pmsrom.io.grounding import without_grounding
 from pmsrom.io.mirroring import Square, completed
-from pmsrom.io.nodes import unlabel
+from pmsrom.io.nodes import Nodes, unlabel
 from pmsrom.io.petsc import Record
 from pmsrom.io.ports import Unknowns, spelled
 from pmsrom.io.roles import FLAGS, OPERATORS, OUTPUTS, Request, Row, assign
 from pmsrom.io.stored import Matrix, Stored, check_size
+from pmsrom.parallel.runtime import MPI
 from pmsrom.systems.names import distinct
+from pmsrom.systems.precision import Precision, precision_of_entries
 
 # Above this size, a model with fewer entries than unknowns is a false header and not a model.
 MAX_NEARLY_EMPTY = 10**6
@@ -33,6 +36,7 @@ class Model:
     feedthrough: np.ndarray | None
     notes: list[str]
     names: dict[str, list[str]]  # of the inputs and of the outputs, where nodes give them
+    precision: Precision | None = None  # of the stiffness's file, where its entries no longer show that
 
 
 def read_model(request: Request, defer: bool = False) -> Model:
@@ -89,7 +93,24 @@ def read_model(request: Request, defer: bool = False) -> Model:
             columns["base_motion"], directions = unknowns.base_motion(roles["base_motion"], notes, operators)
             names["input_names"] += directions or [""] * columns["base_motion"].shape[1]
         feedthrough = _feedthrough(roles["D"][0], columns, size) if "D" in roles else None
-    return Model(size, operators, columns, feedthrough, notes, _completed(names))
+        model = Model(size, operators, columns, feedthrough, notes, _completed(names))
+        return _ungrounded(model, unknowns.nodes("K")) if labels is not None or request.dof_map else model
+
+
+def _ungrounded(model: Model, nodes: Nodes) -> Model:
+    """The model without the springs to ground that rounding has added to its stiffness."""
+    K = model.operators.get("K")
+    if K is None or isinstance(K, Record):
+        return model
+    K = sp.csr_matrix(K)
+    precision = precision_of_entries(K.data, MPI.COMM_SELF)
+    if not precision or (mended := without_grounding(K, nodes, precision.rounding)) is None:
+        return model
+    note = (
+        f"The stiffness is rounded to {precision.name}, which puts a weak spring to ground under each node. Those "
+        "springs were taken away."
+    )
+    return replace(model, operators=model.operators | {"K": mended}, notes=[*model.notes, note], precision=precision)
 
 
 def _node_names(request: Request, columns: dict[str, Matrix]) -> dict[str, list[str]]:
