@@ -94,10 +94,20 @@ class AxisSolver:
 
     def subspaces(self, sampled: SampledCore) -> Subspaces:
         """Complete the subspaces, and let them join the core, whose split then has them as its parts."""
-        space, goal, solver = sampled.space, sampled.goal, self._solver
-        with solver.clock("slepc"):
-            result = self._stability.finish(space, goal, self._poles, partial(self._locate, space, goal))
-        sampled = replace(sampled, goal=replace(goal, dissipative=result.how == "proved"))
+        space, goal, stability = sampled.space, sampled.goal, self._stability
+        with self._solver.clock("slepc"):
+            result = stability.finish(space, goal, self._poles, partial(self._locate, space, goal))
+        proved = result.how == "proved"
+        found = self._complete(sampled, result, proved and not stability.rests_on_count)
+        if not (proved and ("unstable" in found.residuals or len(found.left_out))):
+            return found
+        # One of the counted modes grows. Only the stiffness's own inertia can tell whether that is rounding.
+        if stability.prove_stiffness():
+            return self._complete(found.core, result, True)
+        return replace(found, stability=replace(result, how="unchecked"))
+
+    def _complete(self, sampled: SampledCore, result: StabilityResult, dissipative: bool) -> Subspaces:
+        space, sampled = sampled.space, replace(sampled, goal=replace(sampled.goal, dissipative=dissipative))
         if space.exact:
             return self._result(sampled, *self._separate(sampled), [], result)
         located: Located | None = None

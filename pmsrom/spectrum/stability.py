@@ -42,7 +42,8 @@ class Stability:
     """Proves a model dissipative at once, or else counts or searches, with the loop's factorisations where they serve.
 
     For an undamped symmetric structure the inertia at the two ends of a band counts its modes. If SLEPc finds that
-    many, and none is unstable, the stiffness is semidefinite without a factorisation of its own. All is collective.
+    many, and none is unstable, the stiffness is semidefinite without a factorisation of its own. Such a proof
+    `rests_on_count`, and holds only if the split finds no unstable mode. All is collective.
     """
 
     def __init__(self, solver: ShiftedSolver, found: Found, goal: Goal) -> None:
@@ -58,6 +59,7 @@ class Stability:
         self._bottom: Edge | None = None
         self._rigid: Basis | None = None
         self._modes: int | None = None
+        self.rests_on_count = False
 
     def counts(self, goal: Goal) -> bool:
         """Whether the modes of the band are still to be counted."""
@@ -107,9 +109,13 @@ class Stability:
 
     def _prove(self) -> bool:
         self._dissipative = self._dissipative and self._proof.finish()
-        if self._dissipative and self._deferred:
-            self._dissipative, self._deferred = semidefinite(self._solver, self._deferred, self._goal), []
+        if self._dissipative and not self.rests_on_count:
+            self._dissipative = self.prove_stiffness()
         return self._dissipative
+
+    def prove_stiffness(self) -> bool:
+        """Whether the stiffness of an undamped symmetric structure is semidefinite. It may take a factorisation."""
+        return not self._deferred or semidefinite(self._solver, self._deferred, self._goal)
 
     def _range(self, goal: Goal, poles: Array) -> tuple[float, float]:
         """The band. Without one, or where every solve is an iteration, the slow end of the spectrum."""
@@ -137,5 +143,4 @@ class Stability:
         if complete:
             poles = subspace.poles[region.contains(subspace.poles)]
             self._modes = int(((abs(poles.imag) >= band[0]) & (abs(poles.imag) <= band[1])).sum())
-            if bottom.shift.real and not bottom.negative:
-                self._deferred = []
+            self.rests_on_count = bool(bottom.shift.real and not bottom.negative)
