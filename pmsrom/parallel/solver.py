@@ -90,13 +90,13 @@ class Solver:
     def solve(self, block: Basis, transpose: bool = False, tolerance: float | None = None) -> Basis:
         """The inverse, or its transpose, times `block`. `tolerance` is for iterative solvers that pmsrom made."""
         with self._translated():
-            # Block solves with the transpose came after PETSc 3.18.
-            together = getattr(self.ksp, "matSolveTranspose" if transpose else "matSolve", None)
-            if self.direct and together and block.shape[1] > 1:
+            # Older releases lack block solves with the transpose, or offer them and fail for an LU factorisation.
+            in_one_call = not transpose or PETSc.Sys.getVersion() >= (3, 24)
+            if self.direct and in_one_call and block.shape[1] > 1:
                 result = np.zeros(block.local.shape, PETSc.ScalarType, order="F")
                 loads = np.asfortranarray(block.local, PETSc.ScalarType)
                 with dense_mat(block.layout, loads) as source, dense_mat(block.layout, result) as target:
-                    together(source, target)
+                    (self.ksp.matSolveTranspose if transpose else self.ksp.matSolve)(source, target)
                 self._require_convergence()
                 solution = Basis(block.layout, result.real)
             else:
