@@ -19,6 +19,7 @@ from pmsrom.model.certificate import pairs
 from pmsrom.model.report import Row, counted, listed, ports, rates, ringing, span, table
 from pmsrom.parallel.collective import agreed
 from pmsrom.parallel.runtime import Clock, resource_limits
+from pmsrom.parallel.stopping import collective
 from pmsrom.spectrum.axis import AxisSolver
 from pmsrom.spectrum.band import band_spectrum
 from pmsrom.spectrum.separation import Separation
@@ -121,6 +122,7 @@ class Inspection:
         return "An order or a tolerance is enough."
 
 
+@collective
 def inspect(
     system: System,
     *,

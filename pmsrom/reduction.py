@@ -16,6 +16,7 @@ from pmsrom.methods.split import AXIS_TOL
 from pmsrom.model import ReducedModel
 from pmsrom.parallel.collective import agreed, on_root
 from pmsrom.parallel.runtime import Clock, resource_limits
+from pmsrom.parallel.stopping import collective
 from pmsrom.spectrum.axis import AxisSolver
 from pmsrom.spectrum.separation import Separation
 from pmsrom.spectrum.stated import as_stated
@@ -31,6 +32,7 @@ from pmsrom.truncation.stable import inner_product_truncations
 _log = logging.getLogger("pmsrom")
 
 
+@collective
 def reduce(
     system: System,
     order: int | None = None,

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from pmsrom.examples.grid import Grid, Line, check_count
 from pmsrom.parallel.shares import Rows
+from pmsrom.parallel.stopping import collective
 from pmsrom.systems import SecondOrderSystem
 
 # SI units. Unequal sides keep the frequencies apart.
@@ -23,6 +24,7 @@ FORCES = (((1, 0, 0), 2), ((1, 1, 1), 1))
 SENSORS = (((1, 1, 0), 2), ((1, 0, 1), 0))
 
 
+@collective
 def elastic_block(cells: int, free: bool = True, comm: Any = None) -> SecondOrderSystem:
     """An undamped steel block of 1 x 0.6 x 0.4 m. Collective.
 

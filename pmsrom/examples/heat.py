@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from pmsrom.examples.grid import Grid, Line, check_count
 from pmsrom.parallel.shares import Rows
+from pmsrom.parallel.stopping import collective
 from pmsrom.systems import FirstOrderSystem
 
 SPOT_WIDTH = 0.1
@@ -25,6 +26,7 @@ HEATER_EDGE = 1e-3
 PORT_STEPS = np.sqrt([2.0, 3.0, 5.0])
 
 
+@collective
 def insulated_heat(points: int, dimension: int, ports: int = 2, comm: Any = None) -> FirstOrderSystem:
     """Diffusion in an insulated unit box. Collective.
 
@@ -48,6 +50,7 @@ def insulated_heat(points: int, dimension: int, ports: int = 2, comm: Any = None
     return FirstOrderSystem(rows.matrix(-grid.laplacian()), loads, loads, E=rows.matrix(mass))
 
 
+@collective
 def driven_heat(points: int, dimension: int, comm: Any = None) -> FirstOrderSystem:
     """Convection and diffusion in a unit box, heated by two undamped oscillators. Collective.
 

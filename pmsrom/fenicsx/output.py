@@ -15,12 +15,14 @@ from pmsrom.errors import InputError
 from pmsrom.fenicsx import versions
 from pmsrom.fenicsx.versions import dolfinx
 from pmsrom.parallel.collective import together
+from pmsrom.parallel.stopping import collective
 
 CLOSING_TAG = b"</VTKFile>"
 # What DOLFINx calls a function that was given no name, and the fields of such a function.
 DEFAULT_NAME = re.compile(r"f(_\d+)*")
 
 
+@collective
 def write_vtk(path: str | os.PathLike[str], functions: Iterable[Any], times: Iterable[float] | None = None) -> None:
     """Write functions as the time steps of a file that ParaView opens. Collective.
 

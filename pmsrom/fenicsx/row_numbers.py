@@ -10,11 +10,13 @@ from pmsrom.errors import InputError
 from pmsrom.fenicsx import versions
 from pmsrom.fenicsx.unknowns import FreeUnknowns
 from pmsrom.parallel.collective import together
+from pmsrom.parallel.stopping import collective
 
 # Points are ordered by how far they lie along this direction. Its irrational ratios keep the nodes of a grid apart.
 SWEEP = np.sqrt([1.0, 2.0, 3.0])
 
 
+@collective
 def numbering(system: Any, *, by_position: bool = False) -> np.ndarray:
     """Number a system's rows in a way that is the same on any number of ranks. Collective.
 

@@ -14,12 +14,14 @@ from pmsrom.fenicsx.rigid import attach_rigid_motions
 from pmsrom.fenicsx.unknowns import FreeUnknowns
 from pmsrom.fenicsx.versions import dolfinx
 from pmsrom.parallel.basis import Basis
+from pmsrom.parallel.stopping import collective
 from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
 
 # Relative to its largest value. An interpolated sin(pi x) is zero at x = 1 only to rounding.
 BOUNDARY_ZERO_TOL = 1e-12
 
 
+@collective
 def first_order_system(
     mass: Any,
     operator: Any,
@@ -72,6 +74,7 @@ def first_order_system(
     return system
 
 
+@collective
 def second_order_system(
     mass: Any,
     stiffness: Any,

@@ -22,9 +22,11 @@ from pmsrom.parallel.basis import random_block
 from pmsrom.parallel.collective import on_root, private_copy, together
 from pmsrom.parallel.runtime import MPI, PETSc
 from pmsrom.parallel.shares import Rows
+from pmsrom.parallel.stopping import collective, release
 from pmsrom.systems import FirstOrderSystem, SecondOrderSystem
 
 
+@collective
 def load_system(request: Request, comm: Any = None, probe: bool = False) -> FirstOrderSystem | SecondOrderSystem:
     """Collective. No rank but 0 ever holds more than its own rows.
 
@@ -104,4 +106,4 @@ def _deal(matrix: Matrix | None, rows: Rows) -> sp.csr_matrix:
             private.send(matrix[start:stop], dest=rank)
         return matrix[: rows.stop] if comm.size > 1 else matrix
     finally:
-        private.Free()
+        release(private.Free)

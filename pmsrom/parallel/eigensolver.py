@@ -12,6 +12,7 @@ from pmsrom.errors import ComputationError
 from pmsrom.linalg.arrays import Array
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.runtime import PETSc, SLEPc, Vec
+from pmsrom.parallel.stopping import put_off, release
 
 # PETSC_ERR_LIB
 _LIBRARY_FAILED = 76
@@ -48,13 +49,14 @@ class _Callbacks:
     def __init__(self, problem: Eigenproblem) -> None:
         self._problem, self._rank = problem, cache(problem.rank)
         self.values: Array | None = None
-        self.fault: Exception | None = None
+        self.fault: BaseException | None = None
 
     def mult(self, mat: Any, source: Vec, target: Vec) -> None:
         vector = source.getArray(readonly=True)
         try:
             target.array[:] = vector if self.fault else self._problem.apply(vector)
-        except Exception as fault:
+        except BaseException as fault:
+            put_off(fault)
             self.fault, target.array[:] = fault, vector
 
     def compare(self, first: complex, second: complex, *context: object) -> int:
@@ -122,8 +124,7 @@ def schur_vectors(
             values = np.array([eps.getEigenvalue(index) for index in range(len(vectors))], complex)
         return SchurVectors(columns, values, solved and eps.getType() in ("krylovschur", "arnoldi"))
     finally:
-        for item in (eps, shell, first):
-            item.destroy()
+        release(eps.destroy, shell.destroy, first.destroy)
 
 
 def _spare(eps: Any) -> int:

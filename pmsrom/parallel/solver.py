@@ -12,6 +12,7 @@ from pmsrom.errors import ComputationError
 from pmsrom.parallel.basis import Basis, dense_mat, random_block
 from pmsrom.parallel.operator import Operator, by_column
 from pmsrom.parallel.runtime import PETSc
+from pmsrom.parallel.stopping import release
 
 # MUMPS controls and reports, by their numbers in its manual.
 _WORKSPACE_MARGIN, _DETECT_NULL_PIVOTS, _STATUS, _NULL_PIVOTS = 14, 24, 1, 28
@@ -168,8 +169,8 @@ class Factorisation(Solver):
             self.refresh()
             if self.direct and checked:
                 self._require_regular()
-        except Exception:
-            self.close()
+        except BaseException:
+            release(self.close)
             raise
 
     def _configure(self, margin: int) -> None:
@@ -290,4 +291,4 @@ class Factorisation(Solver):
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        release(self.close)

@@ -11,6 +11,7 @@ import pickle
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -154,6 +155,15 @@ def release(*actions: Callable[[], object]) -> None:
         with _limited(fault):
             for action in actions:
                 action()
+
+
+def put_off(fault: BaseException) -> None:
+    """Call this where an exception is kept to be raised later. If it struck this rank alone, that time may not come."""
+    if (call := _current.get()) and call.size > 1 and not isinstance(fault, Error):
+        # If PETSc then waits for ever, only the watchdog is left, which cannot say why.
+        if isinstance(fault, MemoryError):
+            traceback.print_exception(fault)
+        call.deadline.start(fault)
 
 
 def _call_on(comm: Any) -> _Call | None:

@@ -23,6 +23,7 @@ from pmsrom.parallel.collective import largest
 from pmsrom.parallel.operator import Operator, from_rows, on_diagonal
 from pmsrom.parallel.runtime import PETSc, Vec
 from pmsrom.parallel.solver import Factorisation, shows_inertia
+from pmsrom.parallel.stopping import release
 from pmsrom.systems.massless import ROUNDED_MASS
 from pmsrom.systems.pencil import Pencil, Term
 from pmsrom.systems.scaling import apply
@@ -139,7 +140,7 @@ def _form(solver: ShiftedSolver, term: Term, signs: Array, slack: float) -> Iter
     try:
         yield form
     finally:
-        form.mat.destroy()
+        release(form.mat.destroy)
 
 
 def _diagonal(form: Operator) -> Array:
@@ -189,7 +190,7 @@ def _curvature_stays_positive(form: Operator, live: ShiftedSolver | None = None)
         ksp.solve(load.vec(), load.vec())
         return bool(ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.CONVERGED_ATOL)
     finally:
-        ksp.destroy()
+        release(ksp.destroy)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from pmsrom.linalg.arrays import Array, real_array
 from pmsrom.parallel.basis import Basis
 from pmsrom.parallel.collective import agreed, require_same, together
 from pmsrom.parallel.operator import Operator
+from pmsrom.parallel.stopping import collective
 from pmsrom.systems.damping import checked_damping
 from pmsrom.systems.equations import Equations
 from pmsrom.systems.response import full_response
@@ -21,6 +22,7 @@ from pmsrom.systems.response import full_response
 class System(Equations):
     """A full model of either kind."""
 
+    @collective
     def frequency_response(self, omega: Any) -> Array:
         """Evaluate the transfer function by full solves. Collective.
 
@@ -76,6 +78,7 @@ class FirstOrderSystem(System):
         DependencyError: PETSc is not installed.
     """
 
+    @collective
     def __init__(
         self,
         A: Any,
@@ -166,6 +169,7 @@ class SecondOrderSystem(System):
         DependencyError: PETSc is not installed.
     """
 
+    @collective
     def __init__(
         self,
         M: Any,

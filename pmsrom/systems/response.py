@@ -15,6 +15,7 @@ from pmsrom.parallel.basis import Basis, random_block
 from pmsrom.parallel.operator import Operator
 from pmsrom.parallel.runtime import Clock, PETSc, Vec, resource_limits
 from pmsrom.parallel.solver import MOST_ITERATIONS, SingularError, Solver
+from pmsrom.parallel.stopping import release
 from pmsrom.systems.equations import Equations
 from pmsrom.systems.pencil import Pencil
 from pmsrom.systems.ratio import RatioSolutions
@@ -141,6 +142,5 @@ def _iterate(shifted: ShiftedSolver, point: complex, load: Basis) -> Array:
         ksp.setFromOptions()
         solution = Solver(ksp).solve(Basis(stacked, np.vstack([load.local, 0 * load.local]))).local
     finally:
-        ksp.destroy()
-        shell.mat.destroy()
+        release(ksp.destroy, shell.mat.destroy)
     return solution[: layout.count] + 1j * solution[layout.count :]

@@ -26,6 +26,7 @@ from pmsrom.parallel.solver import (
     asks_for_iteration,
     direct_package,
 )
+from pmsrom.parallel.stopping import release
 from pmsrom.systems.nullspace import GENERIC, TOUCHED, require_untouched
 from pmsrom.systems.pencil import Pencil
 
@@ -293,4 +294,4 @@ class ShiftedSolver:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self.close()
+        release(self.close)

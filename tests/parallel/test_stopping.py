@@ -158,6 +158,16 @@ if world.rank == 0:
     interrupt_and_stay(ranks[0])
 pmsrom.reduce(system, 20)
 """,
+    "out of memory beside a factorisation": """
+if world.rank == 1:
+    pmsrom.parallel.solver.Solver.solve = fail
+pmsrom.reduce(system, 20)
+""",
+    "out of memory inside SLEPc": """
+if world.rank == 1:
+    pmsrom.parallel.eigensolver._Callbacks._problem = property(fail, lambda *arguments: None)
+pmsrom.inspect(system)
+""",
     "out of memory in the catalogue": """
 if world.rank == 1:
     pmsrom.parallel.Basis.__matmul__ = fail
