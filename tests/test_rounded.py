@@ -1,5 +1,6 @@
 """Rounded data make no pole unstable and no response wrong. Each model is tried whole, and through the loop."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -64,6 +65,14 @@ def test_a_soft_massless_motion_that_the_data_resolve_stays():
     system, omega = pmsrom.SecondOrderSystem(given.M, given.K, given.at(3, 5), given.at(7, 5)), np.array([5.0, 90])
     full = given.response(given.at(3, 5), given.at(7, 5), omega)[:, None, None]
     assert pointwise_error(pmsrom.reduce(system, 30, band=(0, 400)), full, omega) < 1e-6
+
+
+def test_a_note_estimates_what_few_digits_cost():
+    true = frame(SLANTED * 2, pinned=True)
+    rom = reduced(true.exported(8), (0, 30))[1]
+    (effect,) = re.findall(r"move the response by about (\S+)", " ".join(rom.certificate.notes))
+    assert 0.1 < float(effect) / error_against(true, rom, 30) < 100
+    assert "move the response" not in " ".join(reduced(true.exported(13), (0, 30))[1].certificate.notes)
 
 
 def with_noisy_mass(model, share):

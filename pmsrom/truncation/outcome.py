@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pmsrom.krylov.samples import TYPICAL
 from pmsrom.linalg.arrays import EPS, Array
 from pmsrom.linalg.matrices import block_diagonal
 from pmsrom.methods import energy, oscillators
@@ -20,6 +21,8 @@ from pmsrom.truncation.parts import CoreParts
 
 # Damping ratios within this factor of `axis_tol` are reported as close calls.
 CLOSE = 100
+# An effect of rounded data below this share of the response is no engineer's concern.
+NOTICEABLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,7 @@ def outcome(
         for pair in ((parts.zero, parts.oscillating), (kept.zero, axis))
     )
     available = lasting(np.asarray(start)) if has_state else 0.0
-    notes = [*kept.notes, *_doubts(kept)]
+    notes = [*kept.notes, *_doubts(kept), *_few_digits(kept, model.error)]
     if fitted := kept.fitted or model.stable.fitted:
         notes.append(
             "Some states are a least-squares fit, since no projection of them stayed stable. The model has no test "
@@ -159,3 +162,18 @@ def _doubts(kept: CoreParts) -> list[str]:
     if worst <= goal.axis_tol:
         return []
     return [f"Damping ratios of up to {worst:.0e} were within the uncertainty of their poles, and were set to zero."]
+
+
+def _few_digits(kept: CoreParts, error: float) -> list[str]:
+    """A note if the data's rounding may move the response by far more than the `error`, which does not include that."""
+    precision, samples = kept.goal.precision, kept.comparison.samples
+    if not precision or kept.goal.zero_tol_given or not samples or kept.separation.data_error:
+        return []
+    # The median leaves out the samples on resonances, which any change moves a lot.
+    effect = TYPICAL * precision.rounding * float(np.median([sample.condition for sample in samples]))
+    if effect <= max(NOTICEABLE, error):
+        return []
+    return [
+        f"The stiffness seems to be rounded to {precision.name}, which may move the response by about {effect:.0e} "
+        "(an estimate). The error above is against the matrices as they are given. Export more digits."
+    ]
