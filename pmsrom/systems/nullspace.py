@@ -62,18 +62,22 @@ class NullSpace:
         squares = weights @ np.array(magnitudes)
         scale, rounding = np.sqrt(np.where(squares > 0, squares, 1)), max(rounding, tolerance)
         matrix = np.tensordot(weights, terms, 1) / np.outer(scale, scale)
-        if clearly_regular(matrix, rounding):
+        limit = rounding if images is None else max(rounding, NULL)
+        if clearly_regular(matrix, limit):
             return cls(matrix[:, :0], matrix[:, :0], scale, np.zeros(0, bool))
         left, values, right = la.svd(matrix)
-        small = values <= rounding
-        left, right, following = left[:, small], right[small].T, values[~small].min(initial=1.0)
+        small = values <= limit
+        left, right, following = left[:, small], right[small].T, values[values > rounding].min(initial=1.0)
         values = residuals = values[small]
         if images is not None:
             shapes = right / scale[:, None]
             residuals = la.norm(np.tensordot(weights, images, 1) @ shapes, axis=0) / la.norm(scale * right.T, axis=1)
-        # The energy of a vector's error is the square of its residual.
-        inherited = residuals**2 <= ERROR_MARGIN * rounding
-        null = (values <= tolerance) | (inherited & (following >= GAP * values.max(initial=0)))
+        # A motion's energy is at least about the square of its residual. What has far less is a multiplier, whose
+        # constraint all other vectors meet but for their rounding.
+        multiplier = residuals**2 > ERROR_MARGIN * np.maximum(values, rounding)
+        inherited = ~multiplier & (values <= rounding)
+        apart = following >= GAP * values[inherited].max(initial=0)
+        null = (values <= tolerance) | (multiplier & (values <= NULL)) | (inherited & apart)
         error = max(residuals[null & inherited].max(initial=0), rounding) / following
         mirrored = all(np.array_equal(abs(term), abs(term.T)) for term in terms)
         return cls(right[:, null], (right if mirrored else left)[:, null], scale, inherited[null], error)

@@ -29,3 +29,11 @@ def test_a_pin_leaves_the_response_of_the_regular_part():
 
 def test_a_null_vector_of_one_term_alone_does_not_count():
     assert not null_space([np.diag([0.0, 1, 1]), np.diag([1.0, 1, 0])]).right.size
+
+
+@pytest.mark.parametrize(("residual", "pinned"), [(1.0, 1), (1e-6, 0)], ids=["idle multiplier", "soft motion"])
+def test_a_nearly_null_direction_of_a_projection_is_told_by_its_full_residual(residual, pinned):
+    terms = [np.diag([1.0, 1, 1e-11]), np.diag([1.0, 1, 0])]
+    images = [np.vstack([terms[0], [0, 0, residual]]), np.vstack([terms[1], np.zeros(3)])]
+    null = NullSpace.of(terms, [np.ones(3), np.array([1.0, 1, 0])], 1.0, 1e-13, images=images)
+    assert null.right.shape[1] == pinned and not null.inherited.any()
