@@ -13,6 +13,8 @@ from typing import Any
 
 # Seconds that a stopped rank waits for the others: long beside one solve, and short for someone who pressed Ctrl-C.
 PATIENCE = 10
+# Seconds for the launcher to pass on a rank's message, which it may drop once the job is aborted.
+LAST_WORDS = 0.5
 # The exit status that a shell gives a program ended by Ctrl-C.
 INTERRUPTED = 130
 # The largest tag that every MPI allows, and so the least likely to be a program's own.
@@ -30,6 +32,7 @@ def end_job(status: int) -> None:
     """End every rank at once, if there are several."""
     if world := _shared_world():
         sys.stderr.flush()
+        time.sleep(LAST_WORDS)
         world.Abort(status)
         # MPICH returns from it, and leaves the rest to its launcher.
         os._exit(status)

@@ -136,7 +136,7 @@ from mpi4py import MPI
 import pmsrom
 from pmsrom.parallel import deadline
 
-deadline.PATIENCE = 1
+deadline.PATIENCE = 4
 world, system = MPI.COMM_WORLD, pmsrom.examples.driven_heat(40, 2)
 ranks = world.allgather(os.getpid())
 
