@@ -21,6 +21,8 @@ MPI_ENV = Path(__file__).parents[1] / "scripts" / "mpi.env"
 MPI_SETTINGS = dict(re.findall(r"^(\w+)=(.*)$", MPI_ENV.read_text(), re.MULTILINE))
 os.environ.update(MPI_SETTINGS | os.environ)
 
+# A wheel of h5py binds to the wrong HDF5 if Debian's DOLFINx has loaded its own first.
+import h5py  # noqa: E402, F401
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
