@@ -211,7 +211,7 @@ def tied_string(size, free):
     return la.block_diag(M, np.zeros((2, 2))), tied, frequencies, np.pad(independent @ shapes, ((0, 2), (0, 0)))
 
 
-@pytest.mark.parametrize("size", [40, 240])
+@pytest.mark.parametrize("size", [40, 240, 272])
 @pytest.mark.parametrize("free", [False, True])
 @pytest.mark.parametrize("output", ["C", "C_acceleration"])
 def test_a_ratio_damps_the_modes_that_lagrange_multipliers_leave(size, free, output):
@@ -224,9 +224,10 @@ def test_a_ratio_damps_the_modes_that_lagrange_multipliers_leave(size, free, out
     assert rom.sizes.zero == 2 * free and not rom.sizes.oscillating
 
 
-def test_a_ratio_refuses_a_buckled_structure_with_multipliers():
-    M, K, frequencies, _ = tied_string(40, False)
-    load = np.eye(42)[10]
+@pytest.mark.parametrize("size", [40, 240])
+def test_a_ratio_refuses_a_buckled_structure_with_multipliers(size):
+    M, K, frequencies, _ = tied_string(size, False)
+    load = np.eye(size + 2)[10]
     system = pmsrom.SecondOrderSystem(M, K - 2 * frequencies[0] ** 2 * M, load, load, damping_ratio=0.02)
     with pytest.raises(pmsrom.InputError, match="needs a frequency for every mode"):
         pmsrom.reduce(system, 30, band=(0, 10))

@@ -16,7 +16,7 @@ HELD = 1e-12
 
 
 def constrained_modes(core: Core, zero_tol: float) -> tuple[Array, Array] | None:
-    """The finite frequencies, and their shapes with unit mass. None if a mass or a mode's stiffness is negative.
+    """The squares of the finite frequencies, and their shapes with unit mass. None if a mass is negative.
 
     With M = L L', the flexibility L' (K + σ M)^-1 L is symmetric whatever the signs in K. Its eigenvalues are
     1 / (ω² + σ), and zero for each direction that a constraint holds.
@@ -33,4 +33,4 @@ def constrained_modes(core: Core, zero_tol: float) -> tuple[Array, Array] | None
     # The quotient keeps the digits of the lowest modes, and shows which are rigid.
     squares = np.sum(shapes * (K @ shapes), axis=0)
     squares[abs(squares) <= zero_tol * (stiff**2 @ shapes**2)] = 0
-    return None if (squares < 0).any() else (np.sqrt(squares), shapes)
+    return squares, shapes

@@ -75,7 +75,7 @@ def rounded_zeros(core: Core, goal: Goal) -> RoundedZeros:
     if ratios[~rigid].min(initial=np.inf) < GAP * ratio:
         seen += "Some motions lie below that, but no gap sets them apart"
         negative = -float(np.sum(right[rigid] @ stiffness * right[rigid], axis=1).min())
-        if goal.dissipative and negative > goal.zero_tol:
+        if (core.symmetric or goal.dissipative) and negative > goal.zero_tol:
             note = f"{seen}, and some have a negative stiffness. {taken(negative)}"
             return RoundedZeros(JUST_ABOVE * negative, (note,))
         kept = "so they were kept as they are given. If they are rigid, raise zero_tol or export more digits."

@@ -41,6 +41,10 @@ STATIC_SOLVE = 1e-9
 FROM_THE_CORE = (
     "The measured error assumes that the core damps the modes far above the band rightly. `verify` checks that too."
 )
+NO_FREQUENCY = (
+    "damping_ratio needs a frequency for every mode, but M or K is not positive semidefinite. "
+    "If that is rounding in the data, raise zero_tol"
+)
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -50,9 +54,11 @@ def as_stated(subspaces: Subspaces, solver: ShiftedSolver, goal: Goal, damping: 
     band = goal.band or sampled.goal.band
     pointwise = sampled.goal.pointwise and band is not None and not goal.horizon
     goal, size = replace(sampled.goal, band=band, horizon=goal.horizon, pointwise=pointwise), space.size
-    poles, zeros, zero_tol = subspaces.separation.share(
-        lambda found: (found.parts.spectrum.poles, found.parts.zero.order, found.zero_tol)
+    poles, zeros, unstable, zero_tol = subspaces.separation.share(
+        lambda found: (found.parts.spectrum.poles, found.parts.zero.order, found.parts.unstable.order, found.zero_tol)
     )
+    if unstable and damping and damping.ratio:
+        raise InputError(NO_FREQUENCY)
     stated, residuals = replace(sampled, goal=goal), subspaces.residuals
     following = damping and _Following(sampled, solver, _Damper(damping, goal, zero_tol), abs(poles[poles.imag > 0]))
     if following and not space.exact:
@@ -119,24 +125,21 @@ class _Damper:
         """M^-1 G: twice the ratio times each of the core's frequencies, on its mode."""
         modes = _undamped_modes(rounded_zeros(core, self.goal).removed_from(core), self.zero_tol)
         if modes is None:
-            raise InputError(
-                "damping_ratio needs a frequency for every mode, but M or K is not positive semidefinite. "
-                "If that is rounding in the data, raise zero_tol"
-            )
-        frequencies, shapes = modes
-        return np.asarray(shapes * (2 * self.damping.ratio * frequencies) @ (core.primal.operator[2] @ shapes).T)
+            raise InputError(NO_FREQUENCY)
+        squares, shapes = modes
+        # The system is stable, so a negative square belongs to a mixture of multipliers that only the core has.
+        rates = 2 * self.damping.ratio * np.sqrt(abs(squares))
+        return np.asarray(shapes * rates @ (core.primal.operator[2] @ shapes).T)
 
 
 def _undamped_modes(core: Core, zero_tol: float) -> tuple[Array, Array] | None:
-    """The finite frequencies, and their shapes with unit mass. None if a mode has no real frequency."""
+    """The squares of the finite frequencies, and their shapes with unit mass. None if a mass is negative."""
     linear = linearise(core, zero_tol)
     if not linear.modal:
         return constrained_modes(core, zero_tol)
     stiffness, mass = (np.diag(term) for term in linear.terms[::2])
     finite = mass > 0
-    if (stiffness < 0).any():
-        return None
-    return np.sqrt(stiffness[finite] / mass[finite]), linear.shapes[:, finite] / np.sqrt(mass[finite])
+    return stiffness[finite] / mass[finite], linear.shapes[:, finite] / np.sqrt(mass[finite])
 
 
 class _Following:
