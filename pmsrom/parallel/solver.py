@@ -91,8 +91,8 @@ class Solver:
     def solve(self, block: Basis, transpose: bool = False, tolerance: float | None = None) -> Basis:
         """The inverse, or its transpose, times `block`. `tolerance` is for iterative solvers that pmsrom made."""
         with self._translated():
-            # Older releases lack block solves with the transpose, or offer them and fail for an LU factorisation.
-            in_one_call = not transpose or PETSc.Sys.getVersion() >= (3, 24)
+            # PETSc 3.18 has no block solves. Later ones offer them with the transpose, and fail for an LU until 3.24.
+            in_one_call = PETSc.Sys.getVersion() >= (3, 24) if transpose else hasattr(self.ksp, "matSolve")
             if self.direct and in_one_call and block.shape[1] > 1:
                 result = np.zeros(block.local.shape, PETSc.ScalarType, order="F")
                 loads = np.asfortranarray(block.local, PETSc.ScalarType)
