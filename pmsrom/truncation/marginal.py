@@ -16,6 +16,7 @@ from pmsrom.methods import bases, oscillators
 from pmsrom.methods.parts import Part
 from pmsrom.truncation.choices import Choice, frontier
 from pmsrom.truncation.parts import CoreParts
+from pmsrom.truncation.refit import with_fitted_outputs
 
 
 def symplectic_truncations(parts: CoreParts) -> list[Choice]:
@@ -23,14 +24,18 @@ def symplectic_truncations(parts: CoreParts) -> list[Choice]:
 
     It is onto the heaviest of them, or onto the cotangent lift or the complex SVD of their sampled responses.
     """
-    return _choices(parts.modes, parts.other_modes, parts.goal, parts.grid, parts.spare, parts.enough)
+    return _choices(parts.modes, parts.other_modes, parts.goal, parts.grid, parts.spare, parts.enough, parts.fitted)
 
 
-def _choices(kept: Part, rest: Part, goal: Goal, grid: Grid, limit: int, enough: float) -> list[Choice]:
+def _choices(kept: Part, rest: Part, goal: Goal, grid: Grid, limit: int, enough: float, fitted: bool) -> list[Choice]:
+    """A `fitted` part has large residues that cancel. Its projections cannot keep that, so they are fitted in turn."""
     target, count = grid.response(rest), rest.order // 2
+    states = grid.response(rest, np.eye(rest.order)) if fitted else target
 
     def measured(parts: Iterable[Part]) -> Iterator[Choice]:
         outside = (part for part in parts if not goal.resonates(1j * part.frequencies).any())
+        if fitted:
+            outside = (with_fitted_outputs(part, rest, states, grid) if part.order else part for part in outside)
         return (Choice(kept, part, grid.error(target - grid.response(part))) for part in outside)
 
     families = [measured([rest.empty()])]
@@ -46,7 +51,7 @@ def _choices(kept: Part, rest: Part, goal: Goal, grid: Grid, limit: int, enough:
     if below.any() and not below.all():
         # Modes from both sides of the band can average to one inside it, which those of one side cannot.
         lower, upper = (
-            _choices(kept, oscillators.pick(rest, side), goal, grid, limit, enough) for side in (below, ~below)
+            _choices(kept, oscillators.pick(rest, side), goal, grid, limit, enough, fitted) for side in (below, ~below)
         )
         both = sorted(product(lower, upper), key=lambda pair: pair[0].order + pair[1].order)
         families.append(

@@ -7,6 +7,8 @@ infinite poles of a circuit or a constraint.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.linalg as la
 
@@ -57,7 +59,15 @@ def mirrored(reduced: Part, full: Part, states: Array, grid: Grid) -> Part:
     # The system has no such pole, so its image must make no peak either.
     damping = np.maximum(abs(poles.real), 3 * RESONANT * abs(poles) * (abs(poles) < 2 * abs(grid.points[-1])))
     A = la.lstsq(vectors.T, (vectors * np.where(poles.real < 0, poles, 1j * poles.imag - damping)).T)[0].T.real
-    identity = np.eye(len(A))
+    return with_fitted_outputs(replace(reduced, A=A), full, states, grid)
+
+
+def with_fitted_outputs(reduced: Part, full: Part, states: Array, grid: Grid) -> Part:
+    """`reduced` with the trial basis, and so the outputs, that come closest to the `states` of `full` on the `grid`.
+
+    The test basis is zero.
+    """
+    A, identity = reduced.A, np.eye(reduced.order)
     own = grid.response(Part(A, reduced.B, identity, identity, identity))
     shapes, wanted = (side_by_side(stack / grid.scale[:, None, None]).T for stack in (own, states))
     lengths = np.maximum(la.norm(shapes, axis=0), 1e-300)

@@ -145,7 +145,7 @@ EVERYDAY = [
         lowest=0.01,
         twin=partial(structures.gauged_beam, modal=True),
     ),
-    banded("undamped-accelerometers", structures.sheet_with_accelerometers, 40, 40000, 1e-2, lowest=4, undamped=True),
+    banded("undamped-accelerometers", structures.sheet_with_accelerometers, 40, 40000, 1e-3, lowest=4, undamped=True),
     banded("free-velocities", structures.sheet_with_velocity_sensors, 40, 40000, 1e-4, on_axis=(0,)),
     banded("drive-train", structures.drive_train, 14, 2000, 1e-4, undamped=True),
     # Delays, transport, dense matrices and many lightly damped modes
