@@ -179,6 +179,8 @@ class _Following:
                 changes.append(self._change())
             self._error = max(self._error, changes[-1])
             if len(changes) == 1:
+                # One small change is the only evidence that no more is needed, so nothing below the aim is claimed.
+                self._error = max(self._error, self._aim)
                 break
 
     def result(self) -> SampledCore:
