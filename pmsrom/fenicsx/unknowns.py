@@ -57,6 +57,13 @@ class FreeUnknowns:
         for field in versions.fields(function).values():
             rows = slice(start, start := start + int(np.prod(field.ufl_shape)))
             field.interpolate(lambda x, rows=rows: formula(x)[rows])
+        # In DOLFINx 0.5 the rank that owns an unknown of a submesh may have no cell at it. So all ranks' values count.
+        counts = dolfinx.fem.Function(self.space)
+        counts.x.array[versions.cell_dofs(self.space)] = 1
+        function.x.array[:] *= counts.x.array
+        for summed in (function, counts):
+            versions.add_ghosts_to_owners(summed.x)
+        function.x.array[: self.owned] /= np.maximum(counts.x.array.real[: self.owned], 1)
         function.x.scatter_forward()
         return function
 

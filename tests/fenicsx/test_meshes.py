@@ -15,6 +15,7 @@ from ufl import dx, inner
 import pmsrom
 from pmsrom import fenicsx
 from pmsrom.fenicsx import Point, versions
+from pmsrom.fenicsx.unknowns import FreeUnknowns
 from pmsrom.parallel import Basis
 from tests.fenicsx.spaces import (
     clamp,
@@ -134,9 +135,10 @@ def test_a_saved_basis_is_the_same_field_on_one_rank(comm, shared_path, kind, mi
             space = mixed_space(
                 space.mesh, cubic.ufl_element(), fenicsx.function_space(space.mesh, "DG", 1).ufl_element()
             )
-        start = fem.Function(space)
-        for index in range(space.num_sub_spaces):
-            start.sub(index).interpolate(lambda x, index=index: index + np.exp(x[0] + 0.7 * x[1] - 0.4 * x[2]))
+        # DOLFINx 0.5's own interpolation misses an unknown whose owner has no cell at it.
+        start = FreeUnknowns(space, []).interpolate(
+            lambda x: np.arange(space.num_sub_spaces)[:, None] + np.exp(x[0] + 0.7 * x[1] - 0.4 * x[2])
+        )
         mass = inner(ufl.TrialFunction(space), ufl.TestFunction(space)) * dx
         system = fenicsx.first_order_system(mass, mass, x0=start)
         return system, fenicsx.numbering(system, by_position=kind == "refined")
